@@ -1,0 +1,132 @@
+"""The validated settings that drive the model, the RTL and the benches."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+
+from vpbtc.errors import ConfigError
+from vpbtc.tables import Tables, default_tables
+
+MAX_SIDE = 16384
+BETA_BITS = 12
+"""Fractional bits of beta. Twelve make the default of 0.02 decide every level pair as the real number does."""
+
+
+@dataclass(frozen=True)
+class Mode:
+    """What all layers know about a mode."""
+
+    number: int
+    """The mode byte of the frame header."""
+    settings: tuple[str, ...]
+    """Which of the mode-specific fields of `Coding` it reads."""
+    block_bits: int
+    """The most bits that a block can take."""
+
+
+MODES = {
+    "ambtc": Mode(0, (), 32),
+    "vpbtc": Mode(1, ("beta", "level_bits"), 22),
+    "tievq": Mode(2, ("beta", "level_bits", "tables"), 25),
+}
+PIXELS_PER_CLOCK = (1, 2, 4)
+BYTES_PER_BEAT = (1, 2, 4, 8, 16)
+SEARCHES = ("systolic",)
+
+
+def check_integer(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` as a plain integer, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ConfigError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a value that is not among `choices`."""
+    if not any(type(value) is type(choice) and value == choice for choice in choices):
+        raise ConfigError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+
+def check_size(width: object, height: object) -> None:
+    """Refuse a picture size that the format cannot hold."""
+    check_integer("width", width, 1, MAX_SIDE)
+    check_integer("height", height, 1, MAX_SIDE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coding:
+    """Everything but the picture that decides the bytes of a stream."""
+
+    mode: str = "tievq"
+    beta: float = 0.02
+    level_bits: int = 8
+    tables: Tables = field(default_factory=default_tables)
+    slice_lines: int = 32
+    first_frame: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("mode", self.mode, MODES)
+        for name, low, high in (("level_bits", 5, 8), ("slice_lines", 4, MAX_SIDE), ("first_frame", 0, 2**32 - 1)):
+            object.__setattr__(self, name, check_integer(name.replace("_", " "), getattr(self, name), low, high))
+        if self.slice_lines % 4:
+            raise ConfigError(f"slice lines must be a multiple of 4, not {self.slice_lines}")
+        if isinstance(self.beta, bool) or not isinstance(self.beta, Real) or not 0 <= float(self.beta) <= 0.5:
+            raise ConfigError(f"beta must be a number from 0 to 0.5, not {self.beta!r}")
+        self._refuse_unused_settings()
+
+    def _refuse_unused_settings(self) -> None:
+        for setting in fields(self):
+            users = [name for name, mode in MODES.items() if setting.name in mode.settings]
+            default = default_tables() if setting.name == "tables" else setting.default
+            if users and self.mode not in users and getattr(self, setting.name) != default:
+                name = "a codebook" if setting.name == "tables" else setting.name.replace("_", " ")
+                raise ConfigError(f"mode {self.mode} does not use {name}: leave it out, or use {' or '.join(users)}")
+
+    def uses(self, setting: str) -> bool:
+        """Whether the mode reads this mode-specific field."""
+        return setting in MODES[self.mode].settings
+
+    @property
+    def beta_fixed(self) -> int:
+        """Beta in units of 2**-BETA_BITS, rounded to the nearest."""
+        return int(self.beta * 2**BETA_BITS + 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Core:
+    """One hardware core: its coding, and the choices that change the logic but never the bytes."""
+
+    coding: Coding = field(default_factory=Coding)
+    width: int = 1920
+    height: int = 1080
+    pixels_per_clock: int = 4
+    search: str = "systolic"
+    bytes_per_beat: int | None = None
+    """None asks for the narrowest byte side that never stalls the pixels; `beat_bytes` is the result."""
+    name: str = "vpbtc"
+    """The prefix of every Verilog module."""
+
+    def __post_init__(self) -> None:
+        check_size(self.width, self.height)
+        check_choice("pixels per clock", self.pixels_per_clock, PIXELS_PER_CLOCK)
+        check_choice("search", self.search, SEARCHES)
+        if self.bytes_per_beat is not None:
+            check_choice("bytes per beat", self.bytes_per_beat, BYTES_PER_BEAT)
+        if not isinstance(self.name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", self.name):
+            raise ConfigError(
+                f"name {self.name!r} cannot prefix a Verilog module: use a letter, then up to 47 letters, digits or _"
+            )
+
+    @property
+    def block_clocks(self) -> int:
+        """Clocks that the datapath spends on a block."""
+        return 16 // self.pixels_per_clock
+
+    @property
+    def beat_bytes(self) -> int:
+        """Width of the byte side. By default it exceeds the worst payload rate, which leaves room for framing."""
+        worst = MODES[self.coding.mode].block_bits
+        return self.bytes_per_beat or next(n for n in BYTES_PER_BEAT if 8 * n * self.block_clocks > worst)

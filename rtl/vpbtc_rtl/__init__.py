@@ -1,0 +1,1 @@
+"""The Amaranth cores, their Verilog export and their synthesis reports."""

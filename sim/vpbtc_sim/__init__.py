@@ -1,0 +1,1 @@
+"""Benches, scoreboard and simulator runners for the cores."""
