@@ -1,0 +1,58 @@
+"""Bytes to frames. Any damage is an error."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from vpbtc.errors import StreamError
+from vpbtc.frame import Frame
+from vpbtc.golden import stages
+from vpbtc.golden.bits import BitReader
+from vpbtc.golden.framing import slice_bytes, slice_head
+from vpbtc.golden.modes import ROW_CODERS
+from vpbtc.golden.stages import Ints
+from vpbtc.header import HEADER_BYTES, SLICE_HEAD_BYTES, SLICE_TAIL_BYTES, STATUSES, Header
+from vpbtc.tables import Tables
+
+
+def decode(data: bytes, tables: Tables | None = None) -> Iterator[Frame]:
+    """The frames of a stream. `tables` are needed only where it was not coded with the shipped ones."""
+    offset = frame = 0
+    while offset < len(data) or not frame:
+        header = Header.unpack(data[offset : offset + HEADER_BYTES], offset=offset, frame=frame)
+        offset += HEADER_BYTES
+        rows: list[Ints] = []
+        for number in range(header.slices):
+            part, offset = _decode_slice(data, offset, header, header.choose_tables(tables), frame, number)
+            rows += part
+        yield Frame((stages.raster(np.stack(rows), header.width, header.height),))
+        frame += 1
+
+
+def _decode_slice(
+    data: bytes, start: int, header: Header, tables: Tables, frame: int, number: int
+) -> tuple[list[Ints], int]:
+    """The rows of blocks of the slice at `start`, and the offset of its end."""
+
+    def error(cause: str, offset: int = start) -> StreamError:
+        return StreamError(cause, offset=offset, frame=frame, slice=number)
+
+    if not slice_head(header.counter, number).startswith(data[start : start + SLICE_HEAD_BYTES]):
+        raise error("the slice does not start with its marker and number")
+    lines = min(header.slice_lines, header.height - number * header.slice_lines)
+    reader, coder = BitReader(data, start + SLICE_HEAD_BYTES), ROW_CODERS[header.mode]
+    try:
+        rows = [coder.decode_row(reader, -(-header.width // 4), header, tables) for _ in range(0, lines, 4)]
+        end = start + slice_bytes(-(-reader.position // 8) - start - SLICE_HEAD_BYTES)
+        reader.read(8 * (end - SLICE_TAIL_BYTES) - reader.position)
+        status, crc = reader.read(8), reader.read(32)
+    except EOFError:
+        raise error("the stream ends inside the slice", len(data)) from None
+    if crc != zlib.crc32(data[start : end - 4]) or status >= len(STATUSES):
+        raise error("the slice is damaged")
+    if STATUSES[status] == "aborted":
+        raise error("the encoder aborted the frame in this slice")
+    return rows, end
