@@ -1,0 +1,96 @@
+"""The `vpbtc` command: finds its subcommands, and turns every expected failure into one line and an exit status.
+
+A package adds a subcommand through the entry-point group `vpbtc.commands`. `vpbtc --help` imports every such module
+for its summary, so those modules import numpy, Amaranth and cocotb only inside their functions.
+"""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+
+import click
+
+from vpbtc.errors import ConfigError, VpbtcError
+
+_ENTRY_POINTS = "vpbtc.commands"
+_BAD_INPUT = 1
+_WRONG_USAGE = 2
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(entry_points(group=_ENTRY_POINTS).names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        for entry in entry_points(group=_ENTRY_POINTS, name=cmd_name):
+            command: click.Command = entry.load()
+            return command
+        return None
+
+    def invoke(self, ctx: click.Context) -> None:
+        # Caught here because click would make status 1 of both, which means a mismatch or bad input.
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            ctx.exit(_BROKEN_PIPE)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="vpbtc", message="vpbtc %(version)s")
+def _vpbtc() -> None:
+    """Image compression for FPGAs: a bit-exact model, its Verilog, and the simulation that compares them."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    try:
+        return int(_vpbtc.main(arguments, prog_name="vpbtc", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return _WRONG_USAGE
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "vpbtc"
+        return _fail(f"{' '.join(error.format_message().split())} (see `{command} --help`)", _WRONG_USAGE)
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        return _INTERRUPTED
+    except ConfigError as error:
+        return _fail(str(error), _WRONG_USAGE)
+    except VpbtcError as error:
+        return _fail(str(error), _BAD_INPUT)
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail(cause if error.filename is None else f"{error.filename}: {cause}", _BAD_INPUT)
+    except MemoryError:
+        return _fail("out of memory: use a smaller picture", _BAD_INPUT)
+
+
+def main() -> int:
+    """The entry point of the process."""
+    # Unwinding, unlike the default action, removes half-written files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    status = run()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Already reported. Without this, the interpreter complains again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    # A file name may hold line breaks or terminal escapes.
+    line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
+    click.echo(f"vpbtc: {line}", err=True)
+    return status

@@ -1,0 +1,106 @@
+"""The options that several commands share, so that each has one meaning and one default.
+
+An option's name is the name of its field in `Coding` or `Core`, which holds its default and checks its value.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import click
+
+from vpbtc.config import BYTES_PER_BEAT, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
+from vpbtc.tables import default_tables, load_tables
+
+Callback = Callable[..., Any]
+
+
+def _choice(values: Iterable[object]) -> click.Choice[object]:
+    return click.Choice(tuple(values))
+
+
+def _parse_size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([0-9]{1,9})[xX]([0-9]{1,9})", text)
+    if not match:
+        raise click.BadParameter(f"{text!r} is not a size: write it like 1920x1080")
+    return int(match[1]), int(match[2])
+
+
+_CODING: dict[str, dict[str, Any]] = {
+    "mode": {"type": _choice(MODES), "help": "How a 4x4 block is coded."},
+    "beta": {"type": float, "help": "Weber threshold, 0 to 0.5. Higher sends more blocks as their mean alone."},
+    "level_bits": {"type": int, "metavar": "5..8", "help": "Bits for each of a block's two levels."},
+    "codebook": {"type": click.Path(), "metavar": "FILE", "help": "A codebook in place of the built-in one."},
+    "slice_lines": {"type": int, "help": "Lines in a slice, a multiple of 4."},
+    "first_frame": {"type": int, "help": "The frame counter of the first frame."},
+}
+_CORE: dict[str, dict[str, Any]] = {
+    "size": {"type": _parse_size, "metavar": "WxH", "help": "The picture size that the core is built for."},
+    "pixels_per_clock": {"type": _choice(PIXELS_PER_CLOCK), "help": "Width of the pixel side."},
+    "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
+    "bytes_per_beat": {
+        "type": _choice(BYTES_PER_BEAT),
+        "help": "Width of the byte side.  [default: the narrowest that never stalls the pixels]",
+    },
+    "name": {"metavar": "PREFIX", "help": "The prefix of every Verilog module."},
+}
+
+
+def _declare(callback: Callback, options: Mapping[str, Mapping[str, Any]], defaults: type) -> Callback:
+    for name, attributes in reversed(list(options.items())):
+        flag = f"--{name.replace('_', '-')}"
+        callback = click.option(flag, default=getattr(defaults, name, None), **attributes)(callback)
+    return callback
+
+
+def coding_options(command: Callback) -> Callback:
+    """Add the coding options. The command receives them as `coding: Coding`."""
+
+    @functools.wraps(command)
+    def callback(*args: Any, **kwargs: Any) -> Any:
+        settings = {name: kwargs.pop(name) for name in _CODING}
+        codebook = settings.pop("codebook")
+        tables = default_tables() if codebook is None else load_tables(codebook)
+        return command(*args, coding=Coding(tables=tables, **settings), **kwargs)
+
+    return _declare(callback, _CODING, Coding)
+
+
+def core_options(command: Callback) -> Callback:
+    """Add the coding and core options. The command receives `coding` and `core_settings`.
+
+    `Core(coding=coding, **core_settings)` is the core. The settings hold `width` and `height` only with `--size`.
+    """
+
+    @functools.wraps(command)
+    def callback(*args: Any, coding: Coding, **kwargs: Any) -> Any:
+        settings = {name: kwargs.pop(name) for name in _CORE}
+        if size := settings.pop("size"):
+            settings["width"], settings["height"] = size
+        Core(coding=coding, **settings)  # Refuses a bad setting before the command starts any work.
+        return command(*args, coding=coding, core_settings=settings, **kwargs)
+
+    return coding_options(_declare(callback, _CORE, Core))
+
+
+def json_option(command: Callback) -> Callback:
+    """Add `--json`. The command receives it as `as_json: bool`."""
+    return click.option("--json", "as_json", is_flag=True, help="Report as JSON.")(command)
+
+
+def print_json(report: object) -> None:
+    """Print strict JSON. It has no infinity, so the PSNR of an exact picture is `null`."""
+    click.echo(json.dumps(_finite(report), indent=2, allow_nan=False))
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
