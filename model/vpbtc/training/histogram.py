@@ -1,0 +1,26 @@
+"""Reduces any number of pictures to one weight for each of the 65,536 bitmaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vpbtc.config import Coding
+from vpbtc.frame import Plane
+from vpbtc.golden import stages
+from vpbtc.golden.stages import Ints
+
+
+def bitmap_weights(planes: Iterable[Plane]) -> Ints:
+    """By bitmap, the summed squared contrast of the blocks that have it: what one wrong bit costs in squared error.
+
+    Blocks that are uniform at the default beta are never searched, and do not count.
+    """
+    weights, beta = np.zeros(1 << 16, np.int64), Coding().beta_fixed
+    for plane in planes:
+        for blocks in stages.line_buffer(plane):
+            _, bitmap = stages.mean_bitmap(blocks)
+            low, high = stages.levels(blocks, bitmap)
+            np.add.at(weights, bitmap, (high - low) ** 2 * (1 - stages.weber(low, high, beta)))
+    return weights
