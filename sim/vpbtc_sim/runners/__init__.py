@@ -1,0 +1,54 @@
+"""Four simulators behind one function. Given one stimulus, all of them record the same clocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from vpbtc.config import check_choice
+from vpbtc_sim.capture import Capture, Trace, read_trace
+from vpbtc_sim.design import Design
+from vpbtc_sim.errors import SimulationError
+from vpbtc_sim.runners import cosim, cxxrtl, pysim
+from vpbtc_sim.stimulus import Plan, Stimulus, make_plan
+
+# Up to here, an interpreter is done before a compiler has built its model.
+_SHORT_CLOCKS = 20_000
+
+
+@dataclass(frozen=True)
+class Simulator:
+    run: Callable[[Design, Plan, Path | None], Trace]
+    absence: Callable[[], str | None]
+    """Why it cannot run on this machine, or None."""
+    waves_suffix: str
+
+
+SIMULATORS = {
+    "icarus": Simulator(partial(cosim.run, simulator="icarus"), cosim.icarus_absence, ".fst"),
+    "verilator": Simulator(partial(cosim.run, simulator="verilator"), cosim.verilator_absence, ".vcd"),
+    "cxxrtl": Simulator(cxxrtl.run, cxxrtl.absence, ".vcd"),
+    "amaranth": Simulator(pysim.run, lambda: None, ".vcd"),
+}
+
+
+def choose(clocks: float) -> str:
+    """The quickest simulator present for a job of about this length, preferring those that run the Verilog."""
+    order = ("icarus", "cxxrtl", "verilator") if clocks <= _SHORT_CLOCKS else ("cxxrtl", "verilator", "icarus")
+    return next((name for name in order if SIMULATORS[name].absence() is None), "amaranth")
+
+
+def require(simulator: str) -> None:
+    """Refuse a simulator that is unknown or cannot run here."""
+    check_choice("simulator", simulator, SIMULATORS)
+    if reason := SIMULATORS[simulator].absence():
+        raise SimulationError(f"cannot use {simulator}: {reason}, or choose another --simulator")
+
+
+def simulate(design: Design, stimulus: Stimulus, simulator: str, waves: Path | None = None) -> Capture:
+    """Reset the design for one clock, then run the stimulus. What the design did wrong is in `Capture.faults`."""
+    require(simulator)
+    plan = make_plan(stimulus, design.ports)
+    return read_trace(plan, SIMULATORS[simulator].run(design, plan, waves))
