@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 import click
 
-from vpbtc.errors import StreamError, VpbtcError
-from vpbtc.tables import load_tables
+from vpbtc.errors import VpbtcError
+from vpbtc.files import write_frames
+from vpbtc.files.input import input_name, open_input
+from vpbtc.tables import Tables, load_tables
+
+if TYPE_CHECKING:
+    from vpbtc.frame import Frame
 
 
 @click.command(short_help="Turn a .vpb stream back into a picture.")
@@ -17,14 +25,16 @@ def decode(source: str, target: str, codebook: str | None) -> None:
 
     A stream of several frames needs .tif. `-` is standard input, or PGM on standard output.
     """
-    from vpbtc import golden
-    from vpbtc.files import write_frames
-    from vpbtc.files.input import input_name, open_input
-
     tables = None if codebook is None else load_tables(codebook)
+    write_frames(target, _frames(source, tables), inputs=(source, codebook))
+
+
+def _frames(source: str, tables: Tables | None) -> Iterator[Frame]:
+    from vpbtc import golden
+
     with open_input(source) as file:
         data = file.read()
     try:
-        write_frames(target, golden.decode(data, tables), inputs=(source, codebook))
-    except StreamError as error:
+        yield from golden.decode(data, tables)
+    except VpbtcError as error:
         raise VpbtcError(f"{input_name(source)}: {error}") from None

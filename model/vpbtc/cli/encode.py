@@ -6,6 +6,8 @@ import click
 
 from vpbtc.cli.options import coding_options, json_option, print_json
 from vpbtc.config import Coding
+from vpbtc.files import read_frames
+from vpbtc.files.output import atomic_output, is_standard_output
 
 
 @click.command(short_help="Compress a picture into a .vpb stream.")
@@ -20,8 +22,6 @@ def encode(context: click.Context, source: str, target: str, coding: Coding, as_
     A colour picture is coded as grey. `-` is standard input or output.
     """
     from vpbtc import golden
-    from vpbtc.files import read_frames
-    from vpbtc.files.output import atomic_output, is_standard_output
 
     piped = is_standard_output(target)
     if piped and as_json:

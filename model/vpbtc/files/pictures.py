@@ -25,8 +25,8 @@ _SEQUENCE_FORMATS = {"GIF", "PNG", "TIFF", "WEBP"}
 _TOO_LARGE = f"larger than {MAX_SIDE}x{MAX_SIDE}: crop or scale it"
 
 
-def read_frames(path: FilePath) -> Iterator[Frame]:
-    """Yield each picture of a file, upright and grey. `-` is standard input."""
+def read_pictures(path: FilePath) -> Iterator[Frame]:
+    """Yield the picture, or each page or animation frame."""
     name = input_name(path)
     with open_input(path) as file:
         with _reading(name):
@@ -40,11 +40,8 @@ def read_frames(path: FilePath) -> Iterator[Frame]:
             yield frame
 
 
-def write_frames(path: FilePath, frames: Iterable[Frame], *, inputs: Iterable[FilePath | None] = ()) -> None:
-    """Write pictures in the format of the extension. `-`, a device or a pipe without an extension gets PGM.
-
-    Only TIFF takes more than one frame. A `path` that is one of `inputs` is refused.
-    """
+def write_pictures(path: FilePath, frames: Iterable[Frame], inputs: Iterable[FilePath | None]) -> None:
+    """Only TIFF takes more than one frame. `-`, a device or a pipe without an extension gets PGM."""
     name = os.fspath(path)
     kind = _output_format(name)
     with atomic_output(path, inputs=inputs) as file:

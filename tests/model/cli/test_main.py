@@ -1,0 +1,80 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from vpbtc.cli import run
+
+PICTURE = b"P5 4 4 255\n" + bytes(range(16))
+
+
+def test_help_lists_every_command_without_heavy_imports(cli):
+    result = cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert result.returncode == 0, result.stderr[-500:]
+    summaries = dict(line.split(None, 1) for line in result.stdout.split("Commands:\n")[1].splitlines())
+    assert {"encode", "decode", "generate", "sim", "synth"} <= set(summaries)
+    assert not any(summary.endswith("...") for summary in summaries.values())
+    imported = {line.rsplit("|", 1)[-1].strip().split(".")[0] for line in result.stderr.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numpy", "numba", "amaranth", "cocotb", "PIL", "skimage"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["bake"], 2, "bake"),
+        (["encode", "in.pgm"], 2, "vpbtc encode --help"),
+        (["encode", "in.pgm", "out", "--mode", "jpeg"], 2, "tievq"),
+        (["encode", "in.pgm", "out", "--level-bits", "4"], 2, "from 5 to 8"),
+        (["encode", "in.pgm", "out", "--mode", "ambtc", "--beta", "0.1"], 2, "does not use beta"),
+        (["encode", "in.pgm", "-", "--json"], 2, "standard output"),
+        (["encode", "absent.png", "out"], 1, "absent.png: cannot read"),
+        (["encode", "two\nlines.png", "out"], 1, r"two\nlines.png"),
+        (["encode", ".", "out"], 1, "directory"),
+        (["encode", "in.pgm", "in.pgm"], 1, "also an input"),
+        (["encode", "in.pgm", "absent/out"], 1, "absent/out: cannot write"),
+        (["encode", "in.pgm", "out", "--codebook", "in.pgm"], 1, "in.pgm: not a vpbtc codebook"),
+        (["decode", "in.pgm", "out.png"], 1, "in.pgm: "),
+    ],
+    ids=str,
+)
+def test_a_failure_is_one_line_and_changes_no_file(tmp_path, monkeypatch, capsys, arguments, status, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.pgm").write_bytes(PICTURE)
+    assert run(arguments) == status
+    output, errors = capsys.readouterr()
+    (line,) = errors.splitlines()
+    assert words in line
+    assert output == ""
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"in.pgm": PICTURE}
+
+
+def test_a_closed_pipe_is_quiet(cli):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        result = cli("encode", "-", "-", input=PICTURE, text=False, stdout=pipe)
+    assert (result.returncode, result.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_is_quiet_and_leaves_no_file(tmp_path, number):
+    with subprocess.Popen(
+        [sys.executable, "-m", "vpbtc", "encode", "-", "out.vpb"],
+        cwd=tmp_path,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # A background job inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        # Once the partial output exists, the command waits for its input.
+        while not os.listdir(tmp_path):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.02)
+        process.send_signal(number)
+        assert process.communicate(timeout=60)[1] == b""
+    assert process.returncode == 128 + number
+    assert not os.listdir(tmp_path)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import vpbtc
+from vpbtc import golden
+from vpbtc.config import MODES, Coding
+from vpbtc.frame import Frame
+from vpbtc.tables import Tables
+
+
+@pytest.fixture
+def picture(rng):
+    return rng.integers(0, 256, (13, 18), np.uint8)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_flat_picture_comes_back_exactly(mode):
+    flat = np.full((5, 7), 93, np.uint8)
+    np.testing.assert_array_equal(vpbtc.decode(vpbtc.encode(flat, mode=mode)), flat, strict=True)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"mode": "ambtc"}, {"beta": 0.5}, {"level_bits": 5}, {"slice_lines": 4}, {"first_frame": 9}], ids=str
+)
+def test_each_argument_reaches_the_model(picture, setting):
+    data = vpbtc.encode(picture, **setting)
+    assert data == golden.Encoder(Coding(**setting)).encode(Frame((picture,)))
+    assert data != vpbtc.encode(picture)
+
+
+def test_memory_layout_does_not_matter(picture):
+    for view in (picture.T, picture[::-1, ::2]):
+        assert vpbtc.encode(view) == vpbtc.encode(view.copy())
+
+
+def test_a_stream_needs_its_own_codebook(picture, tmp_path):
+    book = tmp_path / "book.json"
+    book.write_text(Tables(tuple(range(1, 129))).to_json())
+    data = vpbtc.encode(picture, codebook=book)
+    assert vpbtc.decode(data, codebook=book).shape == picture.shape
+    with pytest.raises(vpbtc.VpbtcError, match="codebook"):
+        vpbtc.decode(data)
+
+
+@pytest.mark.parametrize(
+    "array", [np.zeros((4, 4)), np.zeros(4, np.uint8), np.zeros((0, 4), np.uint8), np.zeros((1, 16385), np.uint8)]
+)
+def test_an_array_that_is_no_picture_is_refused(array):
+    with pytest.raises(vpbtc.VpbtcError):
+        vpbtc.encode(array)
+
+
+def test_decode_drops_nothing_in_silence(picture):
+    data = vpbtc.encode(picture)
+    for damaged in (b"", data[:-1], data + b"rest"):
+        with pytest.raises(vpbtc.StreamError):
+            vpbtc.decode(damaged)
+    with pytest.raises(vpbtc.VpbtcError, match="more than one frame"):
+        vpbtc.decode(data + vpbtc.encode(picture, first_frame=1))

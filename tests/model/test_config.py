@@ -1,0 +1,66 @@
+import math
+
+import numpy as np
+import pytest
+
+from vpbtc.config import MAX_SIDE, MODES, PIXELS_PER_CLOCK, Coding, Core
+from vpbtc.errors import ConfigError
+from vpbtc.tables import Tables
+
+
+@pytest.mark.parametrize(
+    ("setting", "values"),
+    [
+        ("mode", ["jpeg", "TIEVQ", None, []]),
+        ("beta", [-0.01, 0.51, math.nan, math.inf, "0.02", False]),
+        ("level_bits", [4, 9, 8.0, "8"]),
+        ("slice_lines", [0, 6, MAX_SIDE + 4]),
+        ("first_frame", [-1, 2**32, True]),
+    ],
+)
+def test_bad_coding_is_refused_by_name(setting, values):
+    for value in values:
+        with pytest.raises(ConfigError, match=setting.replace("_", " ")):
+            Coding(**{setting: value})
+
+
+@pytest.mark.parametrize(
+    ("setting", "values"),
+    [
+        ("width", [0, MAX_SIDE + 1, 4.0]),
+        ("height", [0, MAX_SIDE + 1]),
+        ("pixels_per_clock", [0, 3, True, 4.0]),
+        ("search", ["guess"]),
+        ("bytes_per_beat", [0, 3]),
+        ("name", ["", "1a", "a b", "a;b", "a\n", "../a", "é", "a" * 49, None]),
+    ],
+)
+def test_bad_core_is_refused_by_name(setting, values):
+    for value in values:
+        with pytest.raises(ConfigError, match=setting.replace("_", " ")):
+            Core(**{setting: value})
+
+
+@pytest.mark.parametrize(
+    ("mode", "settings"),
+    [("ambtc", {"beta": 0.1}), ("ambtc", {"level_bits": 5}), ("vpbtc", {"tables": Tables(tuple(range(1, 129)))})],
+)
+def test_a_setting_that_the_mode_would_ignore_is_refused(mode, settings):
+    with pytest.raises(ConfigError, match=f"mode {mode} does not use"):
+        Coding(mode=mode, **settings)
+
+
+def test_numpy_integers_become_plain_ones():
+    assert type(Coding(level_bits=np.uint8(6)).level_bits) is int
+
+
+@pytest.mark.parametrize(("beta", "fixed"), [(0, 0), (0.02, 82), (0.5, 2048)])
+def test_beta_in_fixed_point(beta, fixed):
+    assert Coding(beta=beta).beta_fixed == fixed
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("pixels", PIXELS_PER_CLOCK)
+def test_default_byte_side_outruns_the_largest_block(mode, pixels):
+    core = Core(coding=Coding(mode=mode), pixels_per_clock=pixels)
+    assert 8 * core.beat_bytes * 16 // pixels > MODES[mode].block_bits
