@@ -36,13 +36,16 @@ def core_verilog(kind: str, core: Core) -> str:
 
 def block_verilog(component: wiring.Component, name: str) -> str:
     """The Verilog of any component, as module `name` with the ports of `BlockTop`."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
+        raise _bad_name(name)
     return _convert(BlockTop(component), name)
 
 
+def _bad_name(name: str) -> ConfigError:
+    return ConfigError(f"name {name!r} cannot name a Verilog module: use letters, digits and _, and no keyword")
+
+
 def _convert(top: wiring.Component, name: str) -> str:
-    refusal = ConfigError(f"name {name!r} cannot name a Verilog module: use letters, digits and _, and no keyword")
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise refusal
     design = _plain_module_names(rtlil.convert(top, name=name, emit_src=False))
     design = "".join(map(_without_ram_zeros, re.split(r"(?m)^(?=module )", design)))
     yosys = subprocess.run(
@@ -55,9 +58,9 @@ def _convert(top: wiring.Component, name: str) -> str:
     text = yosys.stdout.decode().replace("\r\n", "\n")
     # Yosys knows the keywords of Verilog and SystemVerilog, and escapes a name that is one.
     if re.search(r"(?m)^module \\", text):
-        raise refusal
+        raise _bad_name(name)
     # What precedes the first module is Yosys's banner, which holds the path where it was built.
-    return text[text.index("\nmodule ") + 1 :]
+    return _with_memory_attributes(text[text.index("\nmodule ") + 1 :], design)
 
 
 def _plain_module_names(design: str) -> str:
@@ -83,6 +86,21 @@ def _without_ram_zeros(module: str) -> str:
 
     written = {memory(cell) for cell in re.findall(_MEMORY_CELL.format("memwr_v2"), module, re.MULTILINE)}
     return re.sub(_MEMORY_CELL.format("meminit_v2"), keep_or_drop, module, flags=re.MULTILINE)
+
+
+def _with_memory_attributes(verilog: str, design: str) -> str:
+    """Put back the `attrs` of each memory, the only attributes that steer a synthesiser.
+
+    Without `no_rw_check`, Yosys surrounds a block RAM with logic that returns the old word when a read meets a write.
+    """
+    for module, body in re.findall(r"(?ms)^module \\(\S+)$(.*?)^end$", design):
+        for lines, memory in re.findall(r"(?m)((?:^ *attribute .*\n)+) *memory .* \\(\S+)$", body):
+            attributes = ", ".join(f"{key} = {value}" for key, value in re.findall(r"attribute \\(\S+) (.*)", lines))
+            declaration = re.compile(rf"(?m)^  reg (\[\d+:0\] )?\\?{re.escape(memory)} +\[")
+            found = declaration.search(verilog, verilog.index(f"module {module}("))
+            assert found, f"memory {memory} of {module} is missing from the Verilog"
+            verilog = f"{verilog[: found.start()]}  (* {attributes} *)\n{verilog[found.start() :]}"
+    return verilog
 
 
 def _options(core: Core) -> dict[str, object]:

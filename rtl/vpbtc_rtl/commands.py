@@ -1,0 +1,92 @@
+"""`vpbtc generate` and `vpbtc synth`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vpbtc.cli.options import core_options, json_option, print_json
+from vpbtc.config import Coding, Core
+from vpbtc.errors import VpbtcError
+from vpbtc.files.output import atomic_output
+from vpbtc_rtl.synthesis.targets import TARGETS
+
+_kind_argument = click.argument("kind", metavar="CORE")
+
+
+@click.command()
+@_kind_argument
+@click.option("-o", "--output", required=True, metavar="DIR", help="The folder for the file. Made if missing.")
+@core_options
+@json_option
+def generate(kind: str, output: str, coding: Coding, core_settings: dict[str, Any], as_json: bool) -> None:
+    """Write a core as one Verilog-2005 file.
+
+    CORE is `encoder`. The file is DIR/<name>_<core>.v, and its header lists its configuration and ports.
+    """
+    from vpbtc_rtl.export import core_verilog, top_name
+
+    core = Core(coding=coding, **core_settings)
+    verilog = core_verilog(kind, core).encode()
+    top = top_name(kind, core)
+    path = _folder(output) / f"{top}.v"
+    with atomic_output(path) as file:
+        file.write(verilog)
+    if as_json:
+        print_json({"file": str(path), "top": top, "bytes": len(verilog)})
+    else:
+        click.echo(f"{click.format_filename(path)}: top module {top}, {len(verilog)} bytes")
+
+
+@click.command()
+@_kind_argument
+@click.option("--target", type=click.Choice(list(TARGETS)), default="ecp5", help="The FPGA. xilinx gives no timing.")
+@click.option("--seed", type=click.IntRange(1, 2**31 - 1), default=1, metavar="N", help="The placer's seed.")
+@click.option("--by-block", is_flag=True, help="Also count each block of the core, in a second synthesis.")
+@click.option("-o", "--output", metavar="DIR", help="Keep the Verilog (design.v) and the tools' logs here.")
+@core_options
+@json_option
+def synth(
+    kind: str,
+    target: str,
+    seed: int,
+    by_block: bool,
+    output: str | None,
+    coding: Coding,
+    core_settings: dict[str, Any],
+    as_json: bool,
+) -> None:
+    """Place and route a core, and report its size and speed.
+
+    CORE is `encoder`. The design measured is the Verilog that `vpbtc generate` writes for the same options.
+    """
+    from rich.console import Console
+
+    from vpbtc_rtl.export import core_verilog, top_name
+    from vpbtc_rtl.synthesis import synthesise
+    from vpbtc_rtl.synthesis.summary import as_text, summarise
+
+    core = Core(coding=coding, **core_settings)
+    verilog = core_verilog(kind, core)
+    top = top_name(kind, core)
+    logs = None if output is None else _folder(output)
+    with Console(stderr=True).status(f"Building {top} for {target}"):
+        report = synthesise(verilog, top, target, seed, by_block=by_block, logs=logs)
+    summary = summarise(report, core, top, target, seed)
+    if as_json:
+        print_json(summary)
+    else:
+        click.echo(as_text(summary))
+
+
+def _folder(name: str) -> Path:
+    """Make an output folder, and refuse one that is unusable before any long work begins."""
+    if name in ("", "-") or (os.path.lexists(name) and not os.path.isdir(name)):
+        raise VpbtcError(f"{name!r} is not a folder: give -o a folder, new or existing")
+    os.makedirs(name, exist_ok=True)
+    if not os.access(name, os.W_OK | os.X_OK):
+        raise VpbtcError(f"{name}: cannot write there: give -o another folder")
+    return Path(name)

@@ -1,0 +1,6 @@
+"""Size and speed of exported Verilog on real FPGAs, measured with Yosys and nextpnr."""
+
+from vpbtc_rtl.synthesis.flow import Report, synthesise
+from vpbtc_rtl.synthesis.tools import SynthesisError
+
+__all__ = ["Report", "SynthesisError", "synthesise"]

@@ -1,0 +1,51 @@
+"""Resource counts from a Yosys JSON netlist."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from vpbtc_rtl.synthesis.targets import Target
+
+_CHAIN_END_LUTS = 4
+"""nextpnr enters and leaves an ECP5 carry chain through one more carry cell at each end."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What a design, or one block of it, takes."""
+
+    luts: int
+    flip_flops: int
+    block_rams: int
+    multipliers: int
+
+
+def count(cells: list[dict[str, Any]], target: Target) -> Counts:
+    """The resources of the primitives among one module's cells."""
+    types = Counter(cell["type"] for cell in cells)
+
+    def total(units: Mapping[str, int]) -> int:
+        return sum(n * size for kind, n in types.items() for like, size in units.items() if fnmatchcase(kind, like))
+
+    carries = [cell["connections"] for cell in cells if cell["type"] == "CCU2C"]
+    carried = {bit for carry in carries for bit in carry.get("COUT", ())}
+    chains = sum(carried.isdisjoint(carry.get("CIN", ())) for carry in carries)
+    luts = total(target.luts) + _CHAIN_END_LUTS * chains
+    return Counts(luts, total(target.flip_flops), total(target.block_rams), total(target.multipliers))
+
+
+def count_blocks(modules: dict[str, Any], top: str, target: Target) -> dict[str, Counts]:
+    """The resources of each instance in an unflattened netlist, by path, without those of the instances inside it."""
+
+    def walk(module: str, path: tuple[str, ...]) -> Iterator[tuple[str, Counts]]:
+        cells = modules[module]["cells"]
+        yield ".".join(path) or top, count(list(cells.values()), target)
+        for name, cell in cells.items():
+            if cell["type"] in modules and "blackbox" not in modules[cell["type"]]["attributes"]:
+                yield from walk(cell["type"], (*path, name))
+
+    return {path: counts for path, counts in walk(top, ()) if counts != Counts(0, 0, 0, 0)}

@@ -1,0 +1,74 @@
+"""The FPGAs that can be targeted: how the tools are called for each, and what its cells count as."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placer:
+    """How nextpnr is run."""
+
+    family: str
+    arguments: tuple[str, ...]
+    lut_site: str
+    """The resource of nextpnr's report that counts as a LUT."""
+    needs_harness: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target:
+    """One FPGA. Each resource maps patterns of Yosys cell types to the units that such a cell takes."""
+
+    device: str
+    synth: str
+    flatten: str = ""
+    keep_hierarchy: str = "-noflatten"
+    placer: Placer | None = None
+    luts: Mapping[str, int]
+    flip_flops: Mapping[str, int]
+    block_rams: Mapping[str, int]
+    multipliers: Mapping[str, int]
+    units: str
+
+
+TARGETS = {
+    "ecp5": Target(
+        device="Lattice ECP5 LFE5U-85F, speed grade 8, out of context",
+        synth="synth_ecp5",
+        placer=Placer(family="ecp5", arguments=("--85k", "--speed", "8", "--out-of-context"), lut_site="TRELLIS_COMB"),
+        luts={"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
+        flip_flops={"TRELLIS_FF": 1},
+        block_rams={"DP16KD": 1, "PDPW16KD": 1},
+        multipliers={"MULT18X18D": 1},
+        units="A LUT is a TRELLIS_COMB (4 inputs), carry and distributed RAM included. A block RAM holds 18 Kbit.",
+    ),
+    "ice40": Target(
+        device="Lattice iCE40 UP5K, SG48",
+        synth="synth_ice40 -device u -dsp",
+        placer=Placer(
+            family="ice40", arguments=("--up5k", "--package", "sg48"), lut_site="ICESTORM_LC", needs_harness=True
+        ),
+        luts={"SB_LUT4": 1},
+        flip_flops={"SB_DFF*": 1},
+        block_rams={"SB_RAM40_4K*": 1},
+        multipliers={"SB_MAC16": 1},
+        units="A LUT is a logic cell (4 inputs), even one that holds only a flip-flop. A block RAM holds 4 Kbit.",
+    ),
+    "xilinx": Target(
+        device="AMD 7 series, synthesis only",
+        synth="synth_xilinx -family xc7 -noiopad -noclkbuf",
+        flatten="-flatten",
+        keep_hierarchy="",
+        luts={
+            **dict.fromkeys(("LUT[1-6]", "INV", "SRL*", "RAM32X1S*", "RAM64X1S*"), 1),
+            **dict.fromkeys(("RAM32X1D*", "RAM64X1D*", "RAM128X1S*"), 2),
+            **dict.fromkeys(("RAM32M", "RAM64M", "RAM128X1D", "RAM256X1S"), 4),
+        },
+        flip_flops={"FD*": 1},
+        block_rams={"RAMB18E1": 1, "RAMB36E1": 2},
+        multipliers={"DSP48E1": 1},
+        units="A LUT has up to 6 inputs, shift registers and distributed RAM included. A block RAM holds 18 Kbit.",
+    ),
+}

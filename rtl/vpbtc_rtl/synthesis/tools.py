@@ -1,0 +1,60 @@
+"""Running the YoWASP builds of Yosys and nextpnr."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from vpbtc.errors import VpbtcError
+
+
+class SynthesisError(VpbtcError):
+    """A design that does not fit, or a tool that is missing or failed."""
+
+
+def run_tool(tool: str, arguments: Sequence[str], log: Path, notify: Callable[[str], None]) -> None:
+    """Run a tool in the folder of its log. File names must be relative: its sandbox has a /tmp of its own."""
+    name = tool.replace("-", "_")
+    if find_spec(f"yowasp_{name}") is None:
+        raise SynthesisError(f"synthesis needs {tool}: run `pip install yowasp-{tool}`")
+    program = f"import sys, yowasp_{name} as tool; sys.exit(tool.run_{name}(sys.argv[1:]))"
+    command = [sys.executable, "-P", "-c", program, "-q", "-l", log.name, *arguments]
+    said = []
+    with subprocess.Popen(
+        command,
+        cwd=log.parent,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            for line in process.stdout or ():
+                if line.startswith("Preparing to run"):
+                    notify(f"{tool} is compiling itself for this machine, once only (Yosys takes about 90 s)")
+                elif line.strip():
+                    said.append(line.strip())
+        except BaseException:
+            process.kill()  # Or an interrupted command would wait for the end of the run.
+            raise
+    if process.returncode:
+        raise SynthesisError(_overflow(log) or f"{tool} failed: {_cause(said, process.returncode)}")
+
+
+def _overflow(log: Path) -> str | None:
+    text = log.read_text(errors="replace") if log.exists() else ""
+    usage = re.findall(r"(?m)^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%$", text)
+    short = [f"{used} {resource} of {there}" for resource, used, there in usage if int(used) > int(there)]
+    if not short:
+        return None
+    return f"the design does not fit: it needs {' and '.join(short)}; choose a smaller core or a larger --target"
+
+
+def _cause(said: list[str], status: int) -> str:
+    errors = [line for line in said if "ERROR" in line]
+    return (errors or said[-1:] or [f"exit status {status}"])[0]

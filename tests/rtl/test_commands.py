@@ -1,0 +1,68 @@
+"""`vpbtc generate` and `vpbtc synth`, run as a user runs them."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from vpbtc.tables import Tables, default_tables
+
+
+def test_the_header_command_gives_the_same_bytes_in_another_process(cli, tmp_path):
+    tables = Tables(default_tables().words[::-1])
+    (tmp_path / "mine.json").write_text(tables.to_json())
+    options = "--name cam --size 70x30 --beta 0.035 --level-bits 6 --slice-lines 8 --first-frame 9 --codebook mine.json"
+    first = cli("generate", "encoder", "-o", "new/folder", "--json", *options.split(), env=hash_seed(1))
+    assert first.returncode == 0, first.stderr
+    written = (tmp_path / "new/folder/cam_encoder.v").read_bytes()
+    assert json.loads(first.stdout) == {"file": "new/folder/cam_encoder.v", "top": "cam_encoder", "bytes": len(written)}
+    assert f"{tables.identity:08x}" in written.decode()
+
+    command = re.search(r"(?m)^//   vpbtc (generate .*)", written.decode())[1].replace("FILE", "mine.json")
+    again = cli(*shlex.split(command), env=hash_seed(2))
+    assert again.returncode == 0, again.stderr
+    assert (tmp_path / "cam_encoder.v").read_bytes() == written
+
+
+def hash_seed(seed):
+    return os.environ | {"PYTHONHASHSEED": str(seed)}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        (["generate", "encoder", "-o", "out", "--name", "../up"], 2, "cannot prefix a Verilog module"),
+        (["generate", "encoder", "-o", "out", "--name", "2fast"], 2, "cannot prefix a Verilog module"),
+        (["generate", "transcoder", "-o", "out"], 2, "must be one of encoder"),
+        (["synth", "encoder", "-o", "out", "--target", "asic"], 2, "ecp5"),
+        (["synth", "encoder", "-o", "taken", "--mode", "ambtc"], 1, "is not a folder"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(cli, tmp_path, arguments, status, cause):
+    (tmp_path / "taken").write_text("kept")
+    result = cli(*arguments)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (status, "", 1)
+    assert cause in result.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_listing_the_commands_does_not_import_amaranth():
+    program = "import sys, vpbtc_rtl.commands; sys.exit('amaranth' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_the_full_hd_ambtc_core_keeps_to_its_budget(cli, tmp_path):
+    options = ["--mode", "ambtc", "--size", "1920x1080", "--pixels-per-clock", "4"]
+    result = cli("synth", "encoder", *options, "--json", "-o", "logs")
+    assert result.returncode == 0, result.stderr
+    report = json.loads(result.stdout)
+    assert report["luts"] <= 1200
+    assert report["multipliers"] == 0
+    # Three lines of 1920 pixels, the least that a 4x4 block needs, fill three block RAMs.
+    assert 3 <= report["block_rams"] <= 10
+    assert report["mpixels_per_second"] == pytest.approx(4 * report["fmax_mhz"], abs=0.1)
+    assert re.search(rf"TRELLIS_COMB: +{report['luts']}/", (tmp_path / "logs/nextpnr.log").read_text())
