@@ -53,8 +53,7 @@ def test_ecp5_counts_blocks_and_names_the_critical_path():
     # nextpnr adds a LUT for each of the two constants.
     assert report.luts - 2 == adder.luts == 44
     path = report.critical_path
-    assert path.start.startswith("core.adder.") and path.end.startswith("core.adder.")
-    assert "TRELLIS" not in path.start + path.end
+    assert path.start.startswith("core.adder.accumulator[") and path.end.startswith("core.adder.accumulator[")
     assert path.logic_ns + path.routing_ns == pytest.approx(1000 / report.fmax_mhz, rel=0.01)
 
     quick = synthesise(known(), "known", place=False)

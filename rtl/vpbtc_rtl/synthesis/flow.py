@@ -18,9 +18,10 @@ from vpbtc.files.output import atomic_output
 from vpbtc_rtl.synthesis.counts import Counts, count, count_blocks
 from vpbtc_rtl.synthesis.harness import harness
 from vpbtc_rtl.synthesis.targets import TARGETS, Placer
-from vpbtc_rtl.synthesis.timing import CriticalPath, critical_path
+from vpbtc_rtl.synthesis.timing import CriticalPath, SourceNames, critical_path
 from vpbtc_rtl.synthesis.tools import run_tool
 
+_FLATTEN_ONLY = "proc; flatten; opt_expr -fine"
 _KEPT_FILES = ("design.v", "yosys.log", "yosys-blocks.log", "nextpnr.log", "nextpnr-report.json")
 
 
@@ -78,7 +79,9 @@ def synthesise(
             report = replace(report, luts=placed["utilization"][chip.placer.lut_site]["used"])
             if place and placed["fmax"]:
                 fmax = round(min(clock["achieved"] for clock in placed["fmax"].values()), 2)
-                report = replace(report, fmax_mhz=fmax, critical_path=critical_path(placed, module, verilog))
+                source = _yosys(f"hierarchy -top {outer}; {_FLATTEN_ONLY}", folder / "names.log", notify)[outer]
+                path = critical_path(placed, SourceNames(module, source, verilog))
+                report = replace(report, fmax_mhz=fmax, critical_path=path)
                 if not chip.placer.needs_harness:
                     notes.append("Fmax covers paths from register to register, not those from or to a port.")
         if by_block:

@@ -7,8 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-# Yosys names a wire that has no name `_12_`, and later after the cells next to it: `sum_LUT4_Z`, `ram.0.1_DOB2`.
-_INVENTED = re.compile(r"(^|\.)_\d+_($|\.)|^\$|_(LUT4|PFUMX|L6MUX21|CCU2C|TRELLIS|SB|MULT18X18D)_|\.\d+\.\d+_")
+_UNNAMED = re.compile(r"(^|\.)_\d+_($|\.|\$)|^\$|\$func\$")
 
 
 @dataclass(frozen=True)
@@ -23,13 +22,12 @@ class CriticalPath:
     """The nets on the way that still have a name from the source."""
 
 
-def critical_path(report: dict[str, Any], module: dict[str, Any], verilog: str) -> CriticalPath | None:
-    """Read nextpnr's report, given the flat netlist and the Verilog behind it. None if no path has two registers."""
+def critical_path(report: dict[str, Any], names: SourceNames) -> CriticalPath | None:
+    """Read nextpnr's report. None if no path has two registers."""
     paths = [path["path"] for path in report["critical_paths"] if "<async>" not in (path["from"], path["to"])]
     if not paths:
         return None
     steps = max(paths, key=lambda path: sum(step["delay"] for step in path))
-    names = _Names(module, verilog)
     routes = [step for step in steps if step["type"] == "routing"]
     routing = sum(step["delay"] for step in routes)
     return CriticalPath(
@@ -41,16 +39,27 @@ def critical_path(report: dict[str, Any], module: dict[str, Any], verilog: str) 
     )
 
 
-class _Names:
-    """Picks, among the many names that a bit has after flattening, the one that its designer gave it."""
+class SourceNames:
+    """Finds the names that the designer gave to the bits of a netlist.
 
-    def __init__(self, module: dict[str, Any], verilog: str) -> None:
-        self._cells = module["cells"]
-        self._wires = module["netnames"]
+    Synthesis keeps one name of a bit, often that of a distant reader. That name leads to the same bit in `source`, the
+    design flattened but not optimised, where all its names are still there.
+    """
+
+    def __init__(self, netlist: dict[str, Any], source: dict[str, Any], verilog: str) -> None:
+        self._cells = netlist["cells"]
+        self._wires = netlist["netnames"]
+        self._source = source["netnames"]
         self._lines = verilog.splitlines()
+        self._source_bits = {
+            bit: source_bit
+            for name, wire in self._wires.items()
+            if name in self._source
+            for bit, source_bit in zip(wire["bits"], self._source[name]["bits"], strict=False)
+        }
         self._aliases: dict[int, list[tuple[str, int]]] = defaultdict(list)
-        for name, wire in self._wires.items():
-            if not _INVENTED.search(name):
+        for name, wire in self._source.items():
+            if not _UNNAMED.search(name):
                 for index, bit in enumerate(wire["bits"]):
                     self._aliases[bit].append((name, index))
 
@@ -73,16 +82,16 @@ class _Names:
         return ("Q" in ports and self._bit(ports["Q"][0])) or f"{name} (pin {pin['port']})"
 
     def _bit(self, bit: int) -> str | None:
-        aliases = self._aliases.get(bit)
+        aliases = self._aliases.get(self._source_bits.get(bit, -1))
         if not aliases:
             return None
         whole, _ = min(aliases, key=lambda alias: (not self._is_register(alias[0]), "$" in alias[0], len(alias[0])))
         fields = [alias for alias in aliases if alias[0] == whole or alias[0].startswith((f"{whole}.", f"{whole}["))]
         name, index = max(fields, key=lambda alias: len(alias[0]))
-        return f"{name}[{index}]" if len(self._wires[name]["bits"]) > 1 else name
+        return f"{name}[{index}]" if len(self._source[name]["bits"]) > 1 else name
 
     def _is_register(self, name: str) -> bool:
-        place = re.search(r"design\.v:(\d+)\.[^|]*$", self._wires[name]["attributes"].get("src", ""))
+        place = re.search(r"design\.v:(\d+)\.[^|]*$", self._source[name]["attributes"].get("src", ""))
         if place is None:
             return False
         # An output is declared twice: on the line that Yosys points to, and as `reg` or `wire` on the next.
