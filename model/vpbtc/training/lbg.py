@@ -7,6 +7,7 @@ import numpy as np
 from vpbtc.errors import VpbtcError
 from vpbtc.golden import stages
 from vpbtc.golden.stages import Ints
+from vpbtc.training.path import LONG_STEP
 
 _CANDIDATES = 128
 """How many of the worst-served bitmaps are tried as each new word."""
@@ -22,7 +23,9 @@ def lbg(weights: Ints, count: int) -> list[int]:
     weight, words = folded[bitmaps], np.zeros(0, np.int64)
     while len(words) < count:
         words = _lloyd(bitmaps, weight, _grow(bitmaps, weight, words, min(count, 2 * len(words) or 1)))
-    return sorted(words.tolist())
+    # A word far from all others would force two long steps on the path, so it gives way to a nearer one.
+    neighbours = (_distances(words, words) <= LONG_STEP).sum(axis=1) - 1
+    return sorted(_grow(bitmaps, weight, words[neighbours > 0], count, reach=LONG_STEP).tolist())
 
 
 def _distances(bitmaps: Ints, words: Ints) -> Ints:
@@ -31,11 +34,14 @@ def _distances(bitmaps: Ints, words: Ints) -> Ints:
     return np.asarray(np.minimum(distance, 16 - distance), np.int64)
 
 
-def _grow(bitmaps: Ints, weight: Ints, words: Ints, count: int) -> Ints:
-    """The splitting step. A bitmap cannot be perturbed slightly, so each new word is the bitmap that saves most."""
+def _grow(bitmaps: Ints, weight: Ints, words: Ints, count: int, reach: int = 8) -> Ints:
+    """The splitting step. A bitmap cannot be perturbed slightly, so each new word is the bitmap that saves most.
+
+    Bitmaps further than `reach` from every word are tried last.
+    """
     nearest = _distances(bitmaps, words).min(axis=1, initial=8)
     while len(words) < count:
-        worst = np.argsort(-weight * nearest, kind="stable")[:_CANDIDATES]
+        worst = np.argsort(-np.where(nearest <= reach, weight * nearest, 1), kind="stable")[:_CANDIDATES]
         after = np.minimum(_distances(bitmaps[worst], bitmaps), nearest)
         best = (after @ weight).argmin()
         words, nearest = np.append(words, bitmaps[worst[best]]), after[best]
