@@ -70,7 +70,8 @@ def stimulus(rng, traffic, fault=None):
     return Stimulus(beats=beats, packets=6, max_beats=70, traffic=traffic, patience=50)
 
 
-@pytest.mark.parametrize("simulator", SIMULATORS)
+# Verilator is slow to build, so the test of the encoder core holds it to the same on its one build.
+@pytest.mark.parametrize("simulator", ["icarus", "cxxrtl", "amaranth"])
 def test_simulators_agree_clock_for_clock_and_write_waves(simulator, rng, seed, tmp_path):
     job = stimulus(rng, Traffic(gaps=0.3, stalls=0.4, seed=seed, blanking=3, holds=(0, 0, 2)))
     waves = tmp_path / f"a b{SIMULATORS[simulator].waves_suffix}"
