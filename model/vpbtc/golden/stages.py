@@ -97,7 +97,7 @@ def pattern_match(bitmap: Ints, direction: Ints) -> tuple[Ints, Ints]:
 
 def codebook(words: Sequence[int]) -> Ints:
     """The words by index: `2 * n` is stored word n and `2 * n + 1` is its complement."""
-    return (np.array(words)[:, None] ^ np.array([0, 0xFFFF])).ravel()
+    return np.array([(word, word ^ 0xFFFF) for word in words], np.int64).ravel()
 
 
 def search(bitmap: Ints, words: Sequence[int]) -> tuple[Ints, Ints]:
@@ -110,7 +110,9 @@ def search(bitmap: Ints, words: Sequence[int]) -> tuple[Ints, Ints]:
 def level_code(level: Ints, bits: int) -> Ints:
     """A level in `bits` bits. The subtraction scales 255 to the top code, as `level_value` expects."""
     shift = 8 - bits
-    return (level - (level >> bits) + (1 << shift >> 1)) >> shift
+    half = 1 << shift >> 1
+    code: Ints = (level - (level >> bits) + half) >> shift
+    return code
 
 
 def level_value(code: Ints, bits: int) -> Ints:
