@@ -1,0 +1,71 @@
+"""Blocks whose answers are known in advance."""
+
+import math
+
+import numpy as np
+import pytest
+
+import vpbtc
+from vpbtc import golden
+from vpbtc.config import MODES, Coding
+from vpbtc.frame import Frame
+from vpbtc.metrics import psnr
+from vpbtc.tables.patterns import DIRECTIONS
+
+BUSY = [[121, 114, 56, 47], [37, 200, 247, 255], [16, 0, 12, 169], [43, 5, 7, 251]]
+
+
+def traced(rows, mode):
+    return {name: value.item() for name, value in golden.trace(Frame((np.uint8(rows),)), Coding(mode=mode)).items()}
+
+
+def test_diagonal_edge():
+    got = traced([[97, 97, 98, 101], [95, 95, 97, 98], [105, 105, 95, 97], [99, 99, 103, 97]], "vpbtc")
+    assert f"{got['bitmap']:016b}"[::-1] == "0001/0000/1100/1110".replace("/", "")
+    assert (got["low"], got["high"], got["right"], got["down"], got["uniform"]) == (97, 102, -2, 4, 0)
+    assert DIRECTIONS[got["direction"]] == (-1, 1)
+
+
+@pytest.mark.parametrize(("rows", "levels"), [(BUSY, (25, 194)), ([[0, 10, 10, 20]] * 4, (0, 13))])
+def test_ambtc_levels(rows, levels):
+    got = traced(rows, "ambtc")
+    assert (got["low"], got["high"]) == levels
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_every_flat_block_after_a_busy_one_is_exact(mode):
+    picture = np.hstack([block for value in range(256) for block in (BUSY, np.full((4, 4), value))]).astype(np.uint8)
+    with np.errstate(all="raise"):
+        decoded = vpbtc.decode(vpbtc.encode(picture, mode=mode))
+    flat = np.arange(picture.shape[1]) % 8 >= 4
+    assert np.array_equal(decoded[:, flat], picture[:, flat])
+
+
+_Y, _X = np.mgrid[:8, :8]
+EXTREMES = {
+    "dot in each place": np.hstack(np.eye(16).reshape(16, 4, 4)),
+    "checkerboard": (_X + _Y) % 2,
+    **{f"column {n}": _X == n for n in (3, 4)},
+    **{f"line {n}": _Y == n for n in (3, 4)},
+}
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("reverse", [0, 255])
+@pytest.mark.parametrize("name", EXTREMES)
+def test_black_and_white_do_not_wrap_around(name, reverse, mode):
+    picture = (255 * EXTREMES[name]).astype(np.uint8) ^ reverse
+    decoded = vpbtc.decode(vpbtc.encode(picture, mode=mode))
+    if mode == "ambtc":
+        assert np.array_equal(decoded, picture)
+    # Whatever word was chosen, each level is the mean of the samples that it replaces.
+    for y, x in np.ndindex(picture.shape[0] // 4, picture.shape[1] // 4):
+        before, after = (plane[4 * y : 4 * y + 4, 4 * x : 4 * x + 4] for plane in (picture, decoded))
+        for level in np.unique(after):
+            assert abs(before[after == level].mean() - level) <= 0.5
+
+
+def test_psnr():
+    black = np.zeros((4, 4), np.uint8)
+    assert round(psnr(black, black + 16), 2) == 24.05
+    assert psnr(black, black) == math.inf
