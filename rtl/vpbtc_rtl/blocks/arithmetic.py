@@ -1,0 +1,37 @@
+"""Small pieces of arithmetic that several blocks use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from amaranth.hdl import Cat, Const, Mux, Value
+
+from vpbtc_rtl.pipeline import Timed, Timeline
+
+
+def lookup(table: Sequence[int], address: Value, width: int | None = None) -> Value:
+    """A constant table as logic. One shift for each bit, since synthesis would spend a block RAM on a `case`."""
+    width = width or max(max(table).bit_length(), 1)
+    columns = (sum((entry >> bit & 1) << row for row, entry in enumerate(table)) for bit in range(width))
+    return Cat(Const(column, 1 << len(address)).bit_select(address, 1) for column in columns)
+
+
+def tabulate(function: Callable[[int], int], address: Value, width: int | None = None) -> Value:
+    """A function of a few bits as logic, with no carry chain."""
+    return lookup([function(entry) for entry in range(1 << len(address))], address, width)
+
+
+def ones(bits: Value) -> Value:
+    """The number of set bits among up to four."""
+    return tabulate(int.bit_count, bits)
+
+
+def count_ones(t: Timeline, name: str, word: Timed) -> Timed:
+    """The number of set bits in a word."""
+    nibbles = [t.step(f"{name}_nibble{n}", ones, nibble) for n, nibble in enumerate(word.split(4))]
+    return t.tree(name, lambda a, b: a + b, nibbles)
+
+
+def lesser(bits: int) -> Callable[[Value, Value], Value]:
+    """Picks the entry whose low `bits` are less, and the first one on a tie."""
+    return lambda first, second: Mux(second[:bits] < first[:bits], second, first)

@@ -1,0 +1,119 @@
+"""Payload words to a `.vpb` stream."""
+
+from __future__ import annotations
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from vpbtc.header import COUNTER_OFFSET, HEADER_BYTES, SLICE_HEAD_BYTES, SLICE_MARKER, UNIT, Header
+from vpbtc_rtl.blocks import crc
+from vpbtc_rtl.blocks.packer import STATUS_BYTE
+from vpbtc_rtl.layouts import End, packed
+
+
+def _pick(words: Value, index: Value, bits: int) -> Value:
+    """A word of `words`, by a tree of multiplexers that constants can prune."""
+    choices = [words[low : low + bits] for low in range(0, len(words), bits)]
+    for select in index[: (len(choices) - 1).bit_length()]:
+        choices = [Mux(select, b, a) for a, b in zip(choices[::2], choices[1::2], strict=True)]
+    return choices[0]
+
+
+class Framer(wiring.Component):
+    """The packer's words in; words with frame headers, slice heads, padding, status and CRCs out.
+
+    A frame's header leaves when its first payload word is there. `header` is that of the first frame.
+    """
+
+    def __init__(self, word_bits: int, header: Header) -> None:
+        self._bits, self._header = word_bits, header
+        self.latency = 2 + 8 * (HEADER_BYTES + SLICE_HEAD_BYTES) // word_bits
+        super().__init__(
+            {
+                "i": In(stream.Signature(packed(word_bits))),
+                "o": Out(stream.Signature(data.StructLayout({"data": word_bits, "last": 1}))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        bits, given = self._bits, self.i.p
+        unit_words, head_words = 8 * UNIT // bits, 8 * SLICE_HEAD_BYTES // bits
+        status_word, status_shift = divmod(8 * STATUS_BYTE, bits)
+
+        # One of these phases is on. `stamped` says that this unit is the one that ends with a CRC.
+        in_header, in_head, in_payload, in_tail = Signal(init=1), Signal(), Signal(), Signal()
+        place, stamped = Signal(range(unit_words)), Signal()
+        at_status, at_end = Signal(init=status_word == 0), Signal(init=unit_words == 1)
+        counter, number = Signal(32, init=self._header.counter), Signal(range(self._header.slices))
+        closing = Signal.like(given.tag, reset_less=True)
+
+        step = Signal()
+        m.d.comb += [step.eq(self.o.ready & (self.i.valid | in_tail)), self.i.ready.eq(self.o.ready & in_payload)]
+        ends = in_payload & (given.tag.end != End.NOTHING)
+        stamp = at_status & (in_tail | (ends & ~given.spill))
+        done = at_end & (stamped | (stamp if status_word == unit_words - 1 else 0))
+        tag = given.tag.shape()(Mux(in_tail, closing, given.tag)) if status_word == unit_words - 1 else closing
+        frame_ends = ~in_header & (tag.end != End.SLICE)
+        with m.If(in_payload):
+            m.d.sync += closing.eq(given.tag)
+        with m.If(step):
+            m.d.sync += [
+                place.eq(place + 1),
+                at_status.eq(place == (status_word - 1) % unit_words),
+                at_end.eq(place == (unit_words - 2) % unit_words),
+                stamped.eq(~done & (stamped | stamp | (in_header & at_end))),
+            ]
+            with m.If(in_head & (place[: max(head_words - 1, 0).bit_length()].all())):
+                m.d.sync += [in_head.eq(0), in_payload.eq(1)]
+            with m.If(ends):
+                m.d.sync += [in_payload.eq(0), in_tail.eq(1)]
+            with m.If(done):
+                m.d.sync += [in_header.eq(frame_ends), in_head.eq(~frame_ends), in_tail.eq(0)]
+                m.d.sync += in_payload.eq(0 if head_words else ~frame_ends)
+                m.d.sync += number.eq(Mux(in_header, 0, number + 1))
+
+        fixed = Const(int.from_bytes(self._header.pack()[:COUNTER_OFFSET], "little"), 8 * COUNTER_OFFSET)
+        header = _pick(Cat(fixed, counter, Const(0, 32)), Cat(place, stamped), bits)
+        head = Cat(Const(int.from_bytes(SLICE_MARKER, "little"), 16), counter[:4], number, Const(0, 12))[:32]
+        marks = given.tag.shape()(Mux(in_tail, closing, given.tag))
+        status = Cat(marks.padded & (marks.end != End.ABORTED), marks.end == End.ABORTED)
+        word = Signal(bits, reset_less=True)
+        valid, sealing, final, last = Signal(), Signal(), Signal(), Signal()
+        with m.If(self.o.ready):
+            m.d.sync += [
+                word.eq(
+                    Mux(in_header, header, 0)
+                    | Mux(in_head, _pick(head, place, bits), 0)
+                    | Mux(in_payload, given.data, 0)
+                    | Mux(stamp, status << status_shift, 0)
+                ),
+                valid.eq(step),
+                sealing.eq(done if bits >= 32 else stamped & place[-2:].all()),
+                final.eq(done),
+                last.eq(done & frame_ends),
+            ]
+        # The counter moves on while the header's first unit leaves, which is before any word shows it.
+        counting = Signal()
+        m.d.sync += counting.eq(step & done & frame_ends)
+        with m.If(counting):
+            m.d.sync += counter.eq(counter + 1)
+
+        self._seal(m, word, valid, sealing, final, last)
+        return m
+
+    def _seal(self, m: Module, word: Value, valid: Value, sealing: Value, final: Value, last: Value) -> None:
+        """Put the CRC in the words that are marked `sealing`, where they hold zeros."""
+        state, out = Signal(32, init=crc.START), Signal(self._bits)
+        m.d.comb += self.o.p.data.eq(out)
+        with m.If(self.o.ready):
+            m.d.sync += self.o.valid.eq(valid)
+        with m.If(self.o.ready & valid):
+            # Absorbing the register's own low bits cancels the feedback, so that it shifts the CRC out.
+            feed = Mux(sealing, 0, state[: self._bits] ^ word)
+            m.d.sync += [
+                state.eq(Mux(final, crc.START, crc.shift(Cat(feed, state[self._bits :]), self._bits))),
+                out.eq(Mux(sealing, ~state[: self._bits], word)),
+                self.o.p.last.eq(last),
+            ]

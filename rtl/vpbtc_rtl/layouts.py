@@ -1,0 +1,34 @@
+"""The payloads that pass between blocks."""
+
+from amaranth.lib import data, enum
+
+
+class End(enum.Enum, shape=2):  # type: ignore[call-arg]
+    """What ends with an item. An aborted frame ends with the slice in which that happened."""
+
+    NOTHING = 0
+    SLICE = 1
+    FRAME = 2
+    ABORTED = 3
+
+
+class Tag(data.Struct):
+    """Travels beside the last item of a slice. `padded` says that some of the slice's pixels were made up."""
+
+    end: End
+    padded: 1  # type: ignore[valid-type]
+
+
+def video(bits: int) -> data.StructLayout:
+    """A beat of AXI4-Stream video."""
+    return data.StructLayout({"data": bits, "user": 1, "last": 1})
+
+
+def octets(count: int) -> data.StructLayout:
+    """A beat of the byte side."""
+    return data.StructLayout({"data": 8 * count, "keep": count, "last": 1})
+
+
+def packed(bits: int) -> data.StructLayout:
+    """A word of payload. In a slice's last word, `spill` says that the payload reaches the lane of the status byte."""
+    return data.StructLayout({"data": bits, "tag": Tag, "spill": 1})
