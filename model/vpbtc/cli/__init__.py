@@ -45,7 +45,10 @@ class _Commands(click.Group):
             ctx.exit(_BROKEN_PIPE)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
+)
 @click.version_option(package_name="vpbtc", message="vpbtc %(version)s")
 def _vpbtc() -> None:
     """Image compression for FPGAs: a bit-exact model, its Verilog, and the simulation that compares them."""

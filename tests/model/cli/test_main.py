@@ -12,7 +12,7 @@ PICTURE = b"P5 4 4 255\n" + bytes(range(16))
 
 
 def test_help_lists_every_command_without_heavy_imports(cli):
-    result = cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    result = cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1", "COLUMNS": "100"})
     assert result.returncode == 0, result.stderr[-500:]
     summaries = dict(line.split(None, 1) for line in result.stdout.split("Commands:\n")[1].splitlines())
     assert {"encode", "decode", "generate", "sim", "synth"} <= set(summaries)
