@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from amaranth.hdl import Module, Mux, Value
 from amaranth.lib import stream, wiring
@@ -46,7 +46,7 @@ class Encoder(wiring.Component):
         )
         line_buffer, packer = LineBuffer(lanes, core.width), Packer(lanes, parts, word_bits)
         in_flight = line_buffer.latency + coder.latency + packer.latency + core.block_clocks
-        self._blocks = {
+        self._blocks: dict[str, Any] = {
             "entry": Skid(video(8 * lanes)),
             "conditioner": Conditioner(lanes, core.width, core.height, coding.slice_lines),
             "line_buffer": line_buffer,

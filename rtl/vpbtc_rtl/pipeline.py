@@ -23,7 +23,7 @@ NO_COLLISION = {"no_rw_check": 1}
 
 @dataclass(frozen=True, eq=False)
 class Timed:
-    """A value that is there from `clock` on, for one block time. A serial one has a new beat on each of those clocks."""
+    """A value that is there for one block time from `clock` on. A serial one has a new beat on each clock."""
 
     value: Any
     clock: int

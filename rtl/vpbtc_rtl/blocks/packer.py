@@ -53,7 +53,8 @@ class Packer(wiring.Component):
 
     def _serialise(self, t: Timeline) -> tuple[Value, Value, Value]:
         """One chunk of at most a word on each clock, and zeros between blocks: value, length and tag."""
-        values, lengths = [], []
+        values: list[Value] = []
+        lengths: list[Value] = []
         for n, bits in enumerate(self._parts):
             value, length = self.i.p[f"value{n}"], self.i.p[f"length{n}"]
             for low in range(0, bits, self._bits):
