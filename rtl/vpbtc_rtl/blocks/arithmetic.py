@@ -21,6 +21,24 @@ def tabulate(function: Callable[[int], int], address: Value, width: int | None =
     return lookup([function(entry) for entry in range(1 << len(address))], address, width)
 
 
+def add(a: Value, b: Value, width: int | None = None) -> Value:
+    """A narrow sum as gates: an FPGA's carry chain spends several LUTs on its two ends."""
+    bits, carry = [], Const(0)
+    for n in range(width or max(len(a), len(b)) + 1):
+        x, y = (operand[n] if n < len(operand) else Const(0) for operand in (a, b))
+        bits.append(x ^ y ^ carry)
+        carry = Mux(x ^ y, carry, x)
+    return Cat(bits)
+
+
+def less(a: Value, b: Value) -> Value:
+    """A narrow `a < b` as gates."""
+    result = Const(0)
+    for x, y in zip(a, b, strict=True):
+        result = Mux(x ^ y, y, result)
+    return result
+
+
 def ones(bits: Value) -> Value:
     """The number of set bits among up to four."""
     return tabulate(int.bit_count, bits)
@@ -29,9 +47,9 @@ def ones(bits: Value) -> Value:
 def count_ones(t: Timeline, name: str, word: Timed) -> Timed:
     """The number of set bits in a word."""
     nibbles = [t.step(f"{name}_nibble{n}", ones, nibble) for n, nibble in enumerate(word.split(4))]
-    return t.tree(name, lambda a, b: a + b, nibbles)
+    return t.tree(name, lambda a, b: add(a, b, min(len(a) + 1, len(word.value).bit_length())), nibbles)
 
 
 def lesser(bits: int) -> Callable[[Value, Value], Value]:
     """Picks the entry whose low `bits` are less, and the first one on a tie."""
-    return lambda first, second: Mux(second[:bits] < first[:bits], second, first)
+    return lambda first, second: Mux(less(second[:bits], first[:bits]), second, first)

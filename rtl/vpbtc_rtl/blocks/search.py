@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from vpbtc_rtl.blocks.arithmetic import count_ones, lesser, lookup, tabulate
+from vpbtc_rtl.blocks.arithmetic import add, count_ones, lesser, lookup, tabulate
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 
@@ -55,7 +55,7 @@ class SystolicSearch(Stage):
             # Elements share the copy of the bitmap that the first of their group needs: the changes are narrower.
             clock = max(distance.clock - 2, 0) // self.clocks * self.clocks
             change = self._change(t, element, runs, bitmap, t.beat(clock))
-            distance = t.step(f"distance{element}", lambda a, b: (a + b)[:4], distance, change)
+            distance = t.step(f"distance{element}", lambda a, b: add(a, b, 4), distance, change)
             near = t.step(f"near{element}", folded, distance)
             entry = near.map(lambda near, element=element: Cat(near, Const(element)))  # type: ignore[misc]
             best = t.step(f"best{element}", lesser(bits), best, entry)
