@@ -1,0 +1,1 @@
+"""A block's exported Verilog as a function: arrays by field name in, the same out."""

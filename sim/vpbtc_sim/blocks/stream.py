@@ -1,0 +1,67 @@
+"""Blocks with a ready/valid input."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vpbtc_sim.blocks.fields import Bits, Fields, from_bits, to_bits
+from vpbtc_sim.blocks.shell import QUIET, Ports, high, play
+
+_SPELL = 48
+"""Clocks for which a pace lasts."""
+
+
+def run_stream(
+    block: Any,
+    items: Mapping[str, ArrayLike],
+    rng: np.random.Generator,
+    *,
+    steady: bool = False,
+    wary: bool = False,
+    ready: str = "o__ready",
+    clocks_per_item: int = 16,
+) -> Ports:
+    """Offer the items in order, with noise between them, and return the trace once all have come through.
+
+    Unless `steady`, source and sink each change between full, half and a tenth of their speed. A `wary` sink at times
+    raises ready only when it sees valid. `ready` is the port that holds the output back. A block that needs more
+    than `clocks_per_item` on average counts as stuck.
+    """
+    bits = to_bits(block.i.p.shape(), items)
+    length = clocks_per_item * len(bits) + 4 * QUIET
+
+    def pace(*shares: float) -> Bits:
+        share = 1 if steady else rng.choice(shares, length // _SPELL + 1).repeat(_SPELL)[:length]
+        return (rng.random(length) < share).astype(np.uint8)[:, None]
+
+    script = {
+        "rst": (np.arange(length) == 0).astype(np.uint8)[:, None],
+        "i__valid": pace(1, 1, 0.5, 0.1),
+        "i__payload": rng.integers(0, 2, (length, bits.shape[1]), np.uint8),
+        ready: pace(1, 1, 0.5, 0.1),
+    }
+    if wary:
+        script["wary"] = pace(1, 1, 0) ^ np.uint8(1)
+    trace = play(block, script, bits)
+    assert len(trace["rst"]) < length, f"stuck after taking {len(transfers(trace, 'i'))} of {len(bits)} items"
+    return trace
+
+
+def transfers(trace: Ports, side: str) -> Any:
+    """The clocks on which an item passes `i` or `o`."""
+    ready = high(trace, f"{side}__ready") if f"{side}__ready" in trace else True
+    return np.flatnonzero(high(trace, f"{side}__valid") & ready)
+
+
+def stream_outputs(block: Any, trace: Ports) -> Fields:
+    """The items that left `o`. One that had to wait must have stayed as it was."""
+    if "o__ready" in trace:
+        valid, payload = high(trace, "o__valid"), trace["o__payload"]
+        waiting = np.flatnonzero((valid & ~high(trace, "o__ready"))[:-1])
+        changed = waiting[~valid[waiting + 1] | (payload[waiting] != payload[waiting + 1]).any(axis=1)]
+        assert not len(changed), f"the item on offer on clock {changed[0]} changed before it was taken"
+    return from_bits(block.o.p.shape(), trace["o__payload"][transfers(trace, "o")])

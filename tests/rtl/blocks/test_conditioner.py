@@ -1,0 +1,95 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from vpbtc.frame import Frame
+from vpbtc.golden import stages
+from vpbtc_rtl.blocks.conditioner import FAULTS, Conditioner
+from vpbtc_rtl.layouts import End
+from vpbtc_sim.blocks.fields import assert_same, from_bits
+from vpbtc_sim.blocks.stream import run_stream, stream_outputs, transfers
+from vpbtc_sim.video import video_beats
+
+
+class Scene:
+    """Frames, some with a fault, and the lines that must come of them. Filler may hold anything, and is -1."""
+
+    def __init__(self, lanes, width, height, slice_lines, rng):
+        self.lanes, self.width, self.height, self.slice_lines, self.rng = lanes, width, height, slice_lines, rng
+        self.per_line = -(-width // lanes)
+        self.beats, self.lines, self.tags, self.stripe_ends, self.faults = [], [], [], [], Counter()
+
+    def noise(self, count):
+        return [(self.rng.integers(0, 256, self.lanes), 0, n == count - 1) for n in range(count)]
+
+    def frame(self, fault=None, y=0, x=0):
+        """In line `y`, a short line or an early start comes after `x` beats, and a long line has `x` too many."""
+        plane = self.rng.integers(0, 256, (self.height, self.width), np.uint8)
+        beats = list(zip(*video_beats([Frame((plane,))], self.lanes).values(), strict=True))
+        lines = stages.raster(stages.line_buffer(plane), self.width + -self.width % 4, self.height).astype(int)
+        at, after, own = y * self.per_line + x, (y + 1) * self.per_line, y // self.slice_lines
+        if fault == "short_line":
+            beats[at - 1 : after] = [(*beats[at - 1][:2], 1)]
+            lines[y, x * self.lanes :] = -1
+        elif fault == "long_line":
+            beats[after - 1 : after] = [(*beats[after - 1][:2], 0), *self.noise(x)]
+        elif fault == "early_start":
+            beats, lines = beats[:at], lines[: (own + 1) * self.slice_lines]
+            lines[y, x * self.lanes :] = lines[y + 1 :] = -1
+        elif fault == "missing_start":
+            beats += self.noise(x)
+        self.faults[fault] += x if fault == "missing_start" else 1
+        self.beats += beats
+        self.lines += list(lines)
+        for line in range(len(lines)):
+            final = line == len(lines) - 1
+            end = End.SLICE if (line + 1) % self.slice_lines == 0 else End.NOTHING
+            end = (End.ABORTED if fault == "early_start" else End.FRAME) if final else end
+            self.stripe_ends.append(final or line % 4 == 3)
+            self.tags.append((end.value, fault in ("short_line", "long_line") and line // self.slice_lines == own))
+
+    def check(self, block, steady=False):
+        given = dict(zip(("data", "user", "last"), zip(*self.beats, strict=True), strict=True))
+        trace = run_stream(block, given, self.rng, steady=steady, clocks_per_item=64)
+        out, samples = stream_outputs(block, trace), np.reshape(self.lines, (-1, self.lanes))
+        line_end = (np.arange(len(samples)) + 1) % (len(self.lines[0]) // self.lanes) == 0
+        assert_same({"line_end": out["line_end"]}, {"line_end": line_end})
+        assert_same({"samples": np.where(samples < 0, -1, out["samples"].astype(int))}, {"samples": samples})
+        stripe_end = line_end.copy()
+        stripe_end[line_end] = self.stripe_ends
+        assert_same({"stripe_end": out["stripe_end"]}, {"stripe_end": stripe_end})
+        end, padded = np.array(self.tags)[self.stripe_ends].T
+        assert_same({"end": out["tag.end"][stripe_end]}, {"end": end})
+        assert_same({"padded": out["tag.padded"][stripe_end][end > 0]}, {"padded": padded[end > 0]})
+        assert (out["last_block"][stripe_end] == (self.width - 1) // 4).all()
+        pulses = {name: values.sum() for name, values in from_bits(FAULTS, trace["faults"]).items()}
+        assert pulses == {name: self.faults[name] for name in pulses}
+        return trace
+
+
+@pytest.mark.parametrize(
+    ("lanes", "width", "height", "slice_lines"),
+    [(4, 1, 1, 4), (4, 6, 9, 4), (4, 11, 10, 8), (2, 5, 6, 4), (2, 3, 2, 32), (1, 1, 5, 4), (1, 6, 9, 8)],
+)
+def test_each_fault_at_each_place_between_good_frames(lanes, width, height, slice_lines, rng):
+    scene = Scene(lanes, width, height, slice_lines, rng)
+    places = [(y, x) for y in range(height) for x in range(scene.per_line)]
+    cases = [("short_line", y, x) for y, x in places if x] + [("early_start", y, x) for y, x in places[1:]]
+    cases += [("long_line", y, x) for y in range(height) for x in (1, 3)] + [("missing_start", 0, x) for x in (1, 5)]
+    cases += [()] * (len(cases) // 3 + 1)
+    # Until the first start of frame, the rest of an earlier frame is no fault.
+    scene.beats += scene.noise(3)
+    for number in rng.permutation(len(cases)):
+        scene.frame(*cases[number])
+    scene.frame()
+    scene.check(Conditioner(lanes, width, height, slice_lines))
+
+
+@pytest.mark.parametrize(("lanes", "width"), [(4, 37), (2, 36), (1, 16)])
+def test_frames_back_to_back_at_full_speed(lanes, width, rng):
+    scene, block = Scene(lanes, width, 27, 12, rng), Conditioner(lanes, width, 27, 12)
+    for _ in range(3):
+        scene.frame()
+    trace = scene.check(block, steady=True)
+    assert np.array_equal(transfers(trace, "o"), transfers(trace, "i")[0] + block.latency + np.arange(len(scene.beats)))
