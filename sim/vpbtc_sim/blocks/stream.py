@@ -44,6 +44,8 @@ def run_stream(
         "i__payload": rng.integers(0, 2, (length, bits.shape[1]), np.uint8),
         ready: pace(1, 1, 0.5, 0.1),
     }
+    # As in AXI4-Stream, valid stays low on the first clock after reset.
+    script["i__valid"][1] = 0
     if wary:
         script["wary"] = pace(1, 1, 0) ^ np.uint8(1)
     trace = play(block, script, bits)
