@@ -20,6 +20,8 @@ from vpbtc_sim.runners import require
 
 _CREDIT = "'camera' from scikit-image, by Lav Varshney, CC0"
 _MARGIN, _CAPTION = 8, 24
+# The whole photograph would take Icarus more than a minute.
+_CROP = (slice(32, 416), slice(64, 448))
 
 
 def before_after(before: Frame, after: Frame, caption: str) -> Image.Image:
@@ -65,7 +67,7 @@ def run_demo(folder: Path, frame: Frame) -> bool:
 def main(folder: Path) -> None:
     """Send a photograph through the encoder core. Leave its Verilog, its stream and a before/after picture in DIR."""
     try:
-        sys.exit(0 if run_demo(folder, Frame((data.camera(),))) else 1)
+        sys.exit(0 if run_demo(folder, Frame((data.camera()[_CROP],))) else 1)
     except (VpbtcError, OSError) as error:
         raise click.ClickException(str(error)) from None
 

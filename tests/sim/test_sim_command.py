@@ -105,7 +105,6 @@ def test_planted_fault_is_reported_and_replayed(sim, monkeypatch, tmp_path):
     Image.fromarray(picture).save("it's a.png")
 
     status, out, _ = sim("dark.png", "it's a.png", "--mode", "vpbtc", "--stall", "0.25", "--seed", "7")
-    print(out)
     assert status == 1
     assert "frame 0 (dark.png): match" in out
     assert "frame 1 (it's a.png): MISMATCH" in out
