@@ -32,6 +32,9 @@ MODES = {
     "vpbtc": Mode(1, ("beta", "level_bits"), 22),
     "tievq": Mode(2, ("beta", "level_bits", "tables"), 25),
 }
+CHROMAS = ("grey", "420", "422", "444")
+MATRICES = ("bt601", "bt709", "bt2020")
+"""Both in the order of their numbers in the frame header."""
 PIXELS_PER_CLOCK = (1, 2, 4)
 BYTES_PER_BEAT = (1, 2, 4, 8, 16)
 SEARCHES = ("systolic",)
@@ -64,6 +67,8 @@ class Coding:
     beta: float = 0.02
     level_bits: int = 8
     tables: Tables = field(default_factory=default_tables)
+    chroma: str | None = None
+    """None keeps a picture's own layout, and takes 4:4:4 for RGB."""
     slice_lines: int = 32
     first_frame: int = 0
 
@@ -71,6 +76,9 @@ class Coding:
         check_choice("mode", self.mode, MODES)
         for name, low, high in (("level_bits", 5, 8), ("slice_lines", 4, MAX_SIDE), ("first_frame", 0, 2**32 - 1)):
             object.__setattr__(self, name, check_integer(name.replace("_", " "), getattr(self, name), low, high))
+        if self.chroma is not None:
+            check_choice("chroma", self.chroma, CHROMAS)
+            self.chroma_for(self.chroma)
         if self.slice_lines % 4:
             raise ConfigError(f"slice lines must be a multiple of 4, not {self.slice_lines}")
         if isinstance(self.beta, bool) or not isinstance(self.beta, Real) or not 0 <= float(self.beta) <= 0.5:
@@ -88,6 +96,13 @@ class Coding:
     def uses(self, setting: str) -> bool:
         """Whether the mode reads this mode-specific field."""
         return setting in MODES[self.mode].settings
+
+    def chroma_for(self, given: str) -> str:
+        """The layout in which a picture of this layout is coded."""
+        chroma = self.chroma or ("444" if given == "rgb" else given)
+        if chroma == "420" and self.slice_lines % 8:
+            raise ConfigError(f"4:2:0 needs slice lines that are a multiple of 8, not {self.slice_lines}")
+        return chroma
 
     @property
     def beta_fixed(self) -> int:
@@ -112,6 +127,8 @@ class Core:
     def __post_init__(self) -> None:
         check_size(self.width, self.height)
         check_choice("pixels per clock", self.pixels_per_clock, PIXELS_PER_CLOCK)
+        if self.coding.chroma not in (None, "grey"):
+            raise ConfigError(f"the cores take grey pictures, not chroma {self.coding.chroma}: use --chroma grey")
         check_choice("search", self.search, SEARCHES)
         if self.bytes_per_beat is not None:
             check_choice("bytes per beat", self.bytes_per_beat, BYTES_PER_BEAT)

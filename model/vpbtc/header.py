@@ -6,8 +6,9 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-from vpbtc.config import BETA_BITS, MAX_SIDE, MODES, Coding
+from vpbtc.config import BETA_BITS, CHROMAS, MATRICES, MAX_SIDE, MODES, Coding
 from vpbtc.errors import StreamError, VpbtcError
+from vpbtc.frame import Frame, plane_shapes
 from vpbtc.tables import Tables, default_tables
 
 VERSION = 1
@@ -47,9 +48,13 @@ class Header:
     beta: int
     tables: int
     counter: int
+    chroma: str = "grey"
+    matrix: str = "bt601"
+    full_range: bool = True
 
     @classmethod
-    def of(cls, coding: Coding, width: int, height: int, counter: int) -> Header:
+    def of(cls, coding: Coding, width: int, height: int, counter: int, like: Frame | None = None) -> Header:
+        """The header for a picture with the colour of `like`, which is already in the layout that is coded."""
         return cls(
             mode=coding.mode,
             width=width,
@@ -59,16 +64,36 @@ class Header:
             beta=coding.beta_fixed if coding.uses("beta") else 0,
             tables=coding.tables.identity if coding.uses("tables") else 0,
             counter=counter % 2**32,
+            chroma=like.chroma if like else coding.chroma_for("grey"),
+            matrix=like.matrix if like else cls.matrix,
+            full_range=like.full_range if like else cls.full_range,
         )
 
     @property
     def slices(self) -> int:
         return -(-self.height // self.slice_lines)
 
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        """Lines and columns of each plane."""
+        return plane_shapes(self.width, self.height, self.chroma)
+
+    def rows(self, number: int) -> list[tuple[int, int]]:
+        """The rows of blocks in a slice, in stream order, each as its plane and its number in that plane."""
+        stripes, rows = -(-self.height // 4), []
+        for stripe in range(number * self.slice_lines // 4, min((number + 1) * self.slice_lines // 4, stripes)):
+            rows.append((0, stripe))
+            if self.chroma in ("422", "444"):
+                rows += [(1, stripe), (2, stripe)]
+            elif self.chroma == "420" and (stripe % 2 or stripe == stripes - 1):
+                rows += [(1, stripe // 2), (2, stripe // 2)]
+        return rows
+
     def pack(self) -> bytes:
-        size = (self.width, self.height)
+        colour = CHROMAS.index(self.chroma) | MATRICES.index(self.matrix) << 2 | (not self.full_range) << 5
+        picture = (self.width, self.height, 8, colour)
         settings = (self.level_bits, 0, self.slice_lines, self.beta, 0, self.tables)
-        body = _LAYOUT.pack(FRAME_MAGIC, VERSION, MODES[self.mode].number, *size, 8, 0, *settings, self.counter)
+        body = _LAYOUT.pack(FRAME_MAGIC, VERSION, MODES[self.mode].number, *picture, *settings, self.counter)
         return body + struct.pack("<I", zlib.crc32(body))
 
     @classmethod
@@ -89,9 +114,11 @@ class Header:
         require(version == VERSION, f"format version {version} is unknown: upgrade vpbtc")
         require(mode in _MODE_NAMES, f"mode {mode} is unknown: upgrade vpbtc")
         require(depth == 8, f"{depth}-bit samples are not supported: upgrade vpbtc")
-        require(colour == 0, f"colour layout {colour} is unknown: upgrade vpbtc")
+        require(colour < 64 and colour >> 2 & 7 < len(MATRICES), f"colour layout {colour} is unknown: upgrade vpbtc")
         require(1 <= min(width, height) <= max(width, height) <= MAX_SIDE, f"size {width}x{height} is out of range")
-        require(4 <= lines <= MAX_SIDE and lines % 4 == 0, f"a slice cannot have {lines} lines")
+        require(
+            4 <= lines <= MAX_SIDE and lines % (8 if colour & 3 == 1 else 4) == 0, f"a slice cannot have {lines} lines"
+        )
         settings = MODES[_MODE_NAMES[mode]].settings
         require(5 <= bits <= 8 if "level_bits" in settings else bits == 0, f"a level cannot have {bits} bits")
         require(beta <= (2 ** (BETA_BITS - 1) if "beta" in settings else 0), f"beta {beta} is out of range")
@@ -105,6 +132,9 @@ class Header:
             beta=beta,
             tables=tables,
             counter=counter,
+            chroma=CHROMAS[colour & 3],
+            matrix=MATRICES[colour >> 2 & 7],
+            full_range=not colour & 32,
         )
 
     def choose_tables(self, offered: Tables | None) -> Tables:

@@ -109,6 +109,7 @@ def _options(core: Core) -> dict[str, object]:
     unused = {setting for mode in MODES.values() for setting in mode.settings if not coding.uses(setting)}
     settings = {f.name: getattr(owner, f.name) for owner in (coding, core) for f in fields(owner)}
     settings |= {"beta": float(coding.beta), "bytes_per_beat": core.beat_bytes, "size": f"{core.width}x{core.height}"}
+    settings["chroma"] = coding.chroma_for("grey")
     if coding.uses("tables") and coding.tables != default_tables():
         settings["codebook"] = "FILE"
     left_out = unused | {"coding", "tables", "width", "height"}

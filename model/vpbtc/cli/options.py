@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from vpbtc.config import BYTES_PER_BEAT, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
+from vpbtc.config import BYTES_PER_BEAT, CHROMAS, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
 from vpbtc.tables import default_tables, load_tables
 
 Callback = Callable[..., Any]
@@ -36,6 +36,10 @@ _CODING: dict[str, dict[str, Any]] = {
     "beta": {"type": float, "help": "Weber threshold, 0 to 0.5. Higher sends more blocks as their mean alone."},
     "level_bits": {"type": int, "metavar": "5..8", "help": "Bits for each of a block's two levels."},
     "codebook": {"type": click.Path(), "metavar": "FILE", "help": "A codebook in place of the built-in one."},
+    "chroma": {
+        "type": _choice(CHROMAS),
+        "help": "The colour layout.  [default: as the input is, 444 for RGB; grey where there is no input]",
+    },
     "slice_lines": {"type": int, "help": "Lines in a slice, a multiple of 4."},
     "first_frame": {"type": int, "help": "The frame counter of the first frame."},
 }
