@@ -1,0 +1,60 @@
+"""Frames to a stream."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import numpy as np
+
+from vpbtc.codec.colour import convert
+from vpbtc.codec.slices import encode_slice
+from vpbtc.config import Coding
+from vpbtc.frame import Frame
+from vpbtc.header import Header
+from vpbtc.records import rate_record
+
+_THREAD_PIXELS = 1 << 18
+"""A thread with fewer pixels than this costs more to wake than it saves."""
+
+
+class Encoder:
+    """Codes the frames of one stream, in order. The bytes do not depend on `threads`."""
+
+    def __init__(self, coding: Coding, threads: int = 1) -> None:
+        self.coding = coding
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self._counter = coding.first_frame
+        self._rate: Fraction | None = None
+
+    def encode(self, frame: Frame) -> bytes:
+        """The next frame's bytes, after a record of its rate if that is new."""
+        coded = convert(frame, self.coding.chroma_for(frame.chroma))
+        header = Header.of(self.coding, coded.width, coded.height, self._counter, coded)
+        parts: list[bytes | memoryview] = [header.pack(), *self._slices(coded, header)]
+        if frame.rate is not None and frame.rate != self._rate:
+            parts.insert(0, rate_record(frame.rate))
+            self._rate = frame.rate
+        self._counter += 1
+        return b"".join(parts)
+
+    def _slices(self, frame: Frame, header: Header) -> list[memoryview]:
+        planes = [np.ascontiguousarray(plane).view() for plane in frame.planes]
+        for plane in planes:
+            # Numba would compile a second kernel for writable arrays.
+            plane.flags.writeable = False
+        slices: dict[int, memoryview] = {}
+        # All threads draw from one iterator, so a thread that is held up leaves its share to the others.
+        numbers = iter(range(header.slices))
+
+        def work() -> None:
+            for number in numbers:
+                slices[number] = encode_slice(planes, header, self.coding.tables, number)
+
+        threads = min(self._threads, header.slices, frame.width * frame.height // _THREAD_PIXELS)
+        others = [self._pool.submit(work) for _ in range(threads - 1)] if self._pool else []
+        work()
+        for other in others:
+            other.result()
+        return [slices[number] for number in range(header.slices)]

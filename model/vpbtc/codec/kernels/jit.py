@@ -1,0 +1,35 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counts a kernel cannot allocate, and passing an array to a helper costs no atomic operation.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, into its callers."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the code on disk. It runs without the GIL.
+
+    Tables must be arguments: a global from outside this package would be frozen into the cache.
+    """
+    # Numba watches only the file that defines a kernel. It names cache files after the function, so with this name
+    # a change to any helper is a miss.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))

@@ -1,0 +1,8 @@
+"""Mode tievq."""
+from vpbtc.codec.kernels import plain
+CLASSES = ("mean", "index")
+LEAST_BITS = 9
+def encode(planes, rows, header, tables, out, start):
+    return plain.encode(planes, rows, 2, header.level_bits, header.beta, plain.words(2, tables), out, start)
+def decode(data, start, planes, rows, header, tables):
+    return plain.decode(data, start, planes, rows, 2, header.level_bits, plain.words(2, tables))
