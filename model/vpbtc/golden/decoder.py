@@ -14,21 +14,28 @@ from vpbtc.golden.bits import BitReader
 from vpbtc.golden.framing import slice_bytes, slice_head
 from vpbtc.golden.modes import ROW_CODERS
 from vpbtc.golden.stages import Ints
-from vpbtc.header import HEADER_BYTES, SLICE_HEAD_BYTES, SLICE_TAIL_BYTES, STATUSES, Header
+from vpbtc.header import HEADER_BYTES, RECORD_MAGIC, SLICE_HEAD_BYTES, SLICE_TAIL_BYTES, STATUSES, Header
+from vpbtc.records import RECORD_HEAD_BYTES, parse_record, record_size
 from vpbtc.tables import Tables
 
 
 def decode(data: bytes, tables: Tables | None = None) -> Iterator[Frame]:
     """The frames of a stream. `tables` are needed only where it was not coded with the shipped ones."""
     offset = frame = 0
+    rate = None
     while offset < len(data) or not frame:
+        while data[offset : offset + len(RECORD_MAGIC)] == RECORD_MAGIC:
+            end = offset + record_size(data[offset : offset + RECORD_HEAD_BYTES])
+            rate, offset = parse_record(data[offset:end], offset=offset, frame=frame) or rate, end
         header = Header.unpack(data[offset : offset + HEADER_BYTES], offset=offset, frame=frame)
         offset += HEADER_BYTES
-        rows: list[Ints] = []
+        rows: list[list[Ints]] = [[] for _ in header.shapes]
         for number in range(header.slices):
             part, offset = _decode_slice(data, offset, header, header.choose_tables(tables), frame, number)
-            rows += part
-        yield Frame((stages.raster(np.stack(rows), header.width, header.height),))
+            for (plane, _), row in zip(header.rows(number), part, strict=True):
+                rows[plane].append(row)
+        planes = (stages.raster(np.stack(rows[n]), width, height) for n, (height, width) in enumerate(header.shapes))
+        yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
         frame += 1
 
 
@@ -42,10 +49,10 @@ def _decode_slice(
 
     if not slice_head(header.counter, number).startswith(data[start : start + SLICE_HEAD_BYTES]):
         raise error("the slice does not start with its marker and number")
-    lines = min(header.slice_lines, header.height - number * header.slice_lines)
+    counts = [-(-width // 4) for _, width in header.shapes]
     reader, coder = BitReader(data, start + SLICE_HEAD_BYTES), ROW_CODERS[header.mode]
     try:
-        rows = [coder.decode_row(reader, -(-header.width // 4), header, tables) for _ in range(0, lines, 4)]
+        rows = [coder.decode_row(reader, counts[plane], header, tables) for plane, _ in header.rows(number)]
         end = start + slice_bytes(-(-reader.position // 8) - start - SLICE_HEAD_BYTES)
         reader.read(8 * (end - SLICE_TAIL_BYTES) - reader.position)
         status, crc = reader.read(8), reader.read(32)

@@ -8,11 +8,37 @@ from typing import NamedTuple
 
 from vpbtc.golden.bits import BitReader, CodedRow
 from vpbtc.header import HEADER_FIELDS, SLICE_HEAD_BYTES, SLICE_TAIL_BYTES, Header
+from vpbtc.records import RATE_FIELDS
+
+PLANE_NAMES: dict[str, tuple[str | None, ...]] = {
+    **dict.fromkeys(("420", "422", "444"), ("Y", "Cb", "Cr")),
+    "grey": (None,),
+    "rgb": ("R", "G", "B"),
+}
+"""By layout. The only plane of a grey picture needs no name."""
+
+
+@dataclass(frozen=True)
+class CodedFrame:
+    """Frame `number` of a stream. `planes` is indexed [plane][block row], and `record` may be empty."""
+
+    number: int
+    record: bytes
+    header: Header
+    planes: list[list[CodedRow]]
+    slices: list[bytes]
+
+    @property
+    def data(self) -> bytes:
+        return self.record + self.header.pack() + b"".join(self.slices)
 
 
 @dataclass(frozen=True)
 class Difference:
-    """`block` is (column, row) in blocks, and None in the framing. `actual` is None where the bytes end too soon."""
+    """`block` is (column, row) in blocks, and None in the framing. `actual` is None where the bytes end too soon.
+
+    In a colour picture, `plane` names the plane that `block` counts in.
+    """
 
     frame: int
     slice: int | None
@@ -21,11 +47,14 @@ class Difference:
     offset: int
     expected: int
     actual: int | None
+    plane: str | None = None
 
     def __str__(self) -> str:
         places = [f"frame {self.frame}"]
         if self.slice is not None:
             places.append(f"slice {self.slice}")
+        if self.plane is not None:
+            places.append(f"plane {self.plane}")
         if self.block is not None:
             column, row = self.block
             places.append(f"block {column},{row} (pixel {4 * column},{4 * row})")
@@ -39,39 +68,39 @@ class _Place(NamedTuple):
     bits: int
     slice: int | None = None
     block: tuple[int, int] | None = None
+    plane: str | None = None
 
 
-def _places(slices: list[list[CodedRow]], parts: list[bytes]) -> Iterator[_Place]:
+def _places(coded: CodedFrame) -> Iterator[_Place]:
     """Every field of the frame, in stream order."""
-    for name, size in HEADER_FIELDS:
-        yield _Place(f"header {name}", 8 * size)
-    block_row = 0
-    for number, (rows, part) in enumerate(zip(slices, parts, strict=True)):
+    if coded.record:
+        yield from (_Place(f"record {name}", 8 * size) for name, size in RATE_FIELDS)
+    yield from (_Place(f"header {name}", 8 * size) for name, size in HEADER_FIELDS)
+    names = PLANE_NAMES[coded.header.chroma]
+    for number, part in enumerate(coded.slices):
         yield from (_Place(name, bits, number) for name, bits in (("marker", 16), ("counter", 4), ("number", 12)))
         padding = 8 * (len(part) - SLICE_HEAD_BYTES - SLICE_TAIL_BYTES)
-        for row in rows:
+        for plane, block_row in coded.header.rows(number):
+            row = coded.planes[plane][block_row]
             for column, lengths in enumerate(row.lengths.tolist()):
                 for field, length in zip(row.fields, lengths, strict=True):
-                    yield _Place(field.name, length, number, (column, block_row))
+                    yield _Place(field.name, length, number, (column, block_row), names[plane])
                     padding -= length
-            block_row += 1
         yield from (_Place(name, bits, number) for name, bits in (("padding", padding), ("status", 8), ("CRC", 32)))
 
 
-def first_difference(
-    frame: int, header: Header, slices: list[list[CodedRow]], parts: list[bytes], actual: bytes
-) -> Difference | None:
-    """Compare `actual` with the frame whose slices have these rows and these bytes."""
-    expected = header.pack() + b"".join(parts)
+def first_difference(coded: CodedFrame, actual: bytes) -> Difference | None:
+    """Compare `actual` with the model's frame."""
+    expected = coded.data
     if actual == expected:
         return None
     model, other = BitReader(expected), BitReader(actual)
-    for place in _places(slices, parts):
+    for place in _places(coded):
         offset, want = model.position // 8, model.read(place.bits)
         try:
             got = other.read(place.bits)
         except EOFError:
             got = None
         if got != want:
-            return Difference(frame, place.slice, place.block, place.field, offset, want, got)
-    return Difference(frame, None, None, "length", len(expected), len(expected), len(actual))
+            return Difference(coded.number, place.slice, place.block, place.field, offset, want, got, place.plane)
+    return Difference(coded.number, None, None, "length", len(expected), len(expected), len(actual))

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from vpbtc.config import Coding
-from vpbtc.frame import Frame
-from vpbtc.golden import stages
+from vpbtc.frame import Frame, Plane
+from vpbtc.golden import colour, stages
 from vpbtc.golden.bits import CodedRow, packer
-from vpbtc.golden.difference import Difference, first_difference
+from vpbtc.golden.difference import CodedFrame, Difference, first_difference
 from vpbtc.golden.framing import framer
 from vpbtc.golden.modes import ROW_CODERS
 from vpbtc.golden.stages import Ints
 from vpbtc.header import Header
+from vpbtc.records import rate_record
 
 
-def _rows(frame: Frame, coding: Coding) -> list[CodedRow]:
-    return [ROW_CODERS[coding.mode].encode_row(blocks, coding) for blocks in stages.line_buffer(frame.planes[0])]
+def _rows(plane: Plane, coding: Coding) -> list[CodedRow]:
+    return [ROW_CODERS[coding.mode].encode_row(blocks, coding) for blocks in stages.line_buffer(plane)]
 
 
-def trace(frame: Frame, coding: Coding) -> dict[str, Ints]:
-    """Every stage's value by name, each indexed [block row, block]. "bits" is the length of the block's code."""
-    rows = [row.stages | {"bits": row.lengths.sum(axis=1)} for row in _rows(frame, coding)]
+def trace(frame: Frame, coding: Coding, plane: int = 0) -> dict[str, Ints]:
+    """Every stage's value in one coded plane, by name, each indexed [block row, block].
+
+    "bits" is the length of the block's code.
+    """
+    samples = colour.convert(frame, coding.chroma_for(frame.chroma)).planes[plane]
+    rows = [row.stages | {"bits": row.lengths.sum(axis=1)} for row in _rows(samples, coding)]
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -31,20 +38,28 @@ class Encoder:
     def __init__(self, coding: Coding) -> None:
         self._coding = coding
         self._frames = 0
+        self._rate: Fraction | None = None
 
     def encode(self, frame: Frame) -> bytes:
-        """The bytes of the next frame."""
-        header, _, parts = self._code(frame)
-        return header.pack() + b"".join(parts)
+        """The bytes of the next frame, after a rate record if its rate is new."""
+        return self.code(frame).data
 
     def difference(self, frame: Frame, actual: bytes) -> Difference | None:
         """Code the next frame, and name the first field in which `actual` differs from it."""
-        number = self._frames
-        return first_difference(number, *self._code(frame), actual)
+        return first_difference(self.code(frame), actual)
 
-    def _code(self, frame: Frame) -> tuple[Header, list[list[CodedRow]], list[bytes]]:
-        header = Header.of(self._coding, frame.width, frame.height, self._coding.first_frame + self._frames)
+    def code(self, frame: Frame) -> CodedFrame:
+        """The next frame's bytes, with the fields that they were made from."""
+        coding, place = self._coding, self._frames
+        frame = colour.convert(frame, coding.chroma_for(frame.chroma))
+        header = Header.of(coding, frame.width, frame.height, coding.first_frame + place, like=frame)
         self._frames += 1
-        rows, stripes = _rows(frame, self._coding), header.slice_lines // 4
-        slices = [rows[first : first + stripes] for first in range(0, len(rows), stripes)]
-        return header, slices, [framer(header.counter, number, packer(part)) for number, part in enumerate(slices)]
+        record = b""
+        if frame.rate is not None and frame.rate != self._rate:
+            record, self._rate = rate_record(frame.rate), frame.rate
+        planes = [_rows(plane, coding) for plane in frame.planes]
+        slices = [
+            framer(header.counter, number, packer(planes[plane][row] for plane, row in header.rows(number)))
+            for number in range(header.slices)
+        ]
+        return CodedFrame(place, record, header, planes, slices)
