@@ -1,25 +1,48 @@
-"""Reading and writing the user's files. Pillow and numpy load on first use, so a command module may import this."""
+"""Reading and writing the user's files. Pillow, PyAV and numpy load on first use, so a command may import this."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from vpbtc.files.input import FilePath
+from vpbtc.files.layouts import PIXEL_FORMATS, RawFormat
 
 if TYPE_CHECKING:
     from vpbtc.frame import Frame
 
-
-def read_frames(path: FilePath) -> Iterator[Frame]:
-    """Yield each picture of a file, upright and grey. `-` is standard input."""
-    from vpbtc.files.pictures import read_pictures
-
-    return read_pictures(path)
+__all__ = ["PIXEL_FORMATS", "RawFormat", "read_frames", "write_frames"]
 
 
-def write_frames(path: FilePath, frames: Iterable[Frame], *, inputs: Iterable[FilePath | None] = ()) -> None:
-    """Write frames in the format of the extension. A `path` that is one of `inputs` is refused."""
-    from vpbtc.files.pictures import write_pictures
+def _print_notice(line: str) -> None:
+    print(line, file=sys.stderr)
 
-    write_pictures(path, frames, inputs)
+
+def read_frames(
+    path: FilePath, *, raw: RawFormat | None = None, notify: Callable[[str], object] = _print_notice
+) -> Iterator[Frame]:
+    """Yield each picture of a file, upright and with 8 bits a sample. `-` is standard input.
+
+    The content decides the format, unless `raw` describes headerless frames. `notify` gets one line, once, for each
+    thing that is lost on the way in.
+    """
+    from vpbtc.files.reading import read
+
+    return read(path, raw, notify)
+
+
+def write_frames(
+    path: FilePath,
+    frames: Iterable[Frame],
+    *,
+    inputs: Iterable[FilePath | None] = (),
+    pixel_format: str | None = None,
+) -> None:
+    """Write frames in the format of the extension. `-` is Y4M on standard output.
+
+    `pixel_format` converts the frames of Y4M or raw output. A `path` that is one of `inputs` is refused.
+    """
+    from vpbtc.files.writing import write
+
+    write(path, frames, tuple(inputs), pixel_format)
