@@ -1,0 +1,33 @@
+"""The software codec: the golden model's bytes and pixels from compiled kernels, written independently of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from vpbtc.codec.encoder import Encoder
+from vpbtc.codec.findings import Report
+from vpbtc.codec.reader import read_stream
+from vpbtc.codec.salvage import salvage_stream
+from vpbtc.codec.window import Source
+from vpbtc.frame import Frame
+from vpbtc.tables import Tables
+
+__all__ = ["Encoder", "decode"]
+
+
+def decode(
+    data: Source,
+    tables: Tables | None = None,
+    *,
+    threads: int = 1,
+    salvage: bool = False,
+    report: Report = lambda finding: None,
+) -> Iterator[Frame]:
+    """The frames in bytes or in a binary file, each as soon as its last byte is in.
+
+    `tables` are needed only where the stream was not coded with the shipped ones. Damage raises `StreamError`, unless
+    `salvage` is set. `report` is told whatever is amiss and does not raise.
+    """
+    if salvage:
+        return (found.frame for found in salvage_stream(data, lambda header: header.choose_tables(tables), report))
+    return read_stream(data, tables, threads, report)

@@ -1,0 +1,64 @@
+"""The part of a stream that a reader still needs."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+_CHUNK = 1 << 20
+
+
+class Readable(Protocol):
+    """A blocking binary file, pipe or serial port. An empty read is the end of the stream."""
+
+    def read(self, size: int, /) -> bytes: ...
+
+
+Source = bytes | bytearray | memoryview | Readable
+
+
+class Window:
+    """`data` holds the stream from the offset `base` to `end`. It grows only by bytes that have really arrived."""
+
+    def __init__(self, source: Source) -> None:
+        self.base = 0
+        self.data: bytes | bytearray
+        self._file: Readable | None = None
+        if hasattr(source, "read"):
+            self._file, self.data = source, bytearray()
+        else:
+            # Through a memoryview, because bytes(5) would make five zero bytes of a number.
+            self.data = source if isinstance(source, bytes) else bytes(memoryview(source))
+
+    @property
+    def end(self) -> int:
+        return self.base + len(self.data)
+
+    def reach(self, end: int) -> bool:
+        """Wait for the bytes before the offset `end`, and for no others. False if the stream ends first."""
+        while (missing := end - self.base - len(self.data)) > 0:
+            if self._file is None:
+                return False
+            # `read1` returns what is at hand. A plain `read` may wait for all that it is asked for.
+            read1 = getattr(self._file, "read1", None)
+            chunk = read1(_CHUNK) if read1 else self._file.read(min(missing, _CHUNK))
+            if chunk:
+                self.data += chunk
+            else:
+                self._file = None
+        return True
+
+    def prefetch(self, end: int) -> None:
+        """Read up to `end` if that cannot block, as in a regular file."""
+        if getattr(self._file, "seekable", bool)():
+            self.reach(end)
+
+    def take(self, start: int, size: int) -> bytes:
+        """Wait for these bytes. Fewer come back only at the end of the stream."""
+        self.reach(start + size)
+        return bytes(self.data[start - self.base : start - self.base + size])
+
+    def release(self, offset: int) -> None:
+        """Forget the bytes before `offset`."""
+        if isinstance(self.data, bytearray) and offset > self.base:
+            del self.data[: offset - self.base]
+            self.base = offset
