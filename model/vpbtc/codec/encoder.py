@@ -5,9 +5,8 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
-import numpy as np
-
 from vpbtc.codec.colour import convert
+from vpbtc.codec.kernels import read_only
 from vpbtc.codec.slices import encode_slice
 from vpbtc.config import Coding
 from vpbtc.frame import Frame
@@ -40,10 +39,7 @@ class Encoder:
         return b"".join(parts)
 
     def _slices(self, frame: Frame, header: Header) -> list[memoryview]:
-        planes = [np.ascontiguousarray(plane).view() for plane in frame.planes]
-        for plane in planes:
-            # Numba would compile a second kernel for writable arrays.
-            plane.flags.writeable = False
+        planes = [read_only(plane) for plane in frame.planes]
         slices: dict[int, memoryview] = {}
         # All threads draw from one iterator, so a thread that is held up leaves its share to the others.
         numbers = iter(range(header.slices))

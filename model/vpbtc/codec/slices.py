@@ -56,7 +56,15 @@ def _layout(header: Header, number: int) -> _Layout:
 def _shared_layout(mode: str, width: int, height: int, chroma: str, lines: int, number: int) -> _Layout:
     """Working this out takes as long as coding a small slice, and it is the same in every frame of a video."""
     header = Header(
-        mode=mode, width=width, height=height, chroma=chroma, slice_lines=lines, level_bits=0, beta=0, tables=0, counter=0
+        mode=mode,
+        width=width,
+        height=height,
+        chroma=chroma,
+        slice_lines=lines,
+        level_bits=0,
+        beta=0,
+        tables=0,
+        counter=0,
     )
     if not 0 <= number < header.slices:
         raise ValueError(f"the frame has no slice {number}")
@@ -83,7 +91,7 @@ def size_bounds(header: Header, number: int) -> tuple[int, int]:
 
 
 def encode_slice(planes: Sequence[Plane], header: Header, tables: Tables, number: int) -> memoryview:
-    """The bytes of a good slice. The planes are C-contiguous, and all read-only or all writable."""
+    """The bytes of a good slice. The planes come from `kernels.read_only`."""
     layout = _layout(header, number)
     out = np.empty(layout.most + kernels.SLACK, np.uint8)
     mode = kernels.for_mode(header.mode)
@@ -110,6 +118,11 @@ def decode_slice(
     layout = _layout(header, number)
     if start < 0:
         raise ValueError("a slice cannot start before the data")
+    if header.level_bits not in (range(5, 9) if "level_bits" in MODES[header.mode].settings else (0,)):
+        raise ValueError(f"a level cannot have {header.level_bits} bits")
+    for plane in planes:
+        if not plane.flags.writeable:
+            raise ValueError("the planes must be writable")
     # Always read-only, so that one compiled kernel serves every kind of buffer.
     view = memoryview(data).toreadonly().cast("B")  # type: ignore[arg-type]
     if start + layout.least > len(view):

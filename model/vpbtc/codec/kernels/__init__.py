@@ -42,6 +42,13 @@ class Kernels(Protocol):
         """
 
 
+def read_only(plane: Plane) -> Plane:
+    """A plane as kernels read it. Numba would compile anew for other strides, and for a writable array."""
+    view = np.ascontiguousarray(plane).view()
+    view.flags.writeable = False
+    return view
+
+
 @cache
 def for_mode(mode: str) -> Kernels:
     """The kernels of one of `config.MODES`. Numba loads only now, and compiles only what is then called."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,3 +35,30 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Let kernels call a function that emits LLVM code for a value of the numba type `result`.
+
+    The function takes an IR builder and then the kernel's arguments, arrays as structures with `data` and `nitems`.
+    """
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def typer(*kinds: Any) -> Any:
+            return result
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            arguments = [
+                context.make_array(kind)(context, builder, value) if isinstance(kind, numba.types.Array) else value
+                for kind, value in zip(signature.args, values, strict=True)
+            ]
+            value = emit(builder, *arguments)
+            return context.get_dummy_value() if value is None else value
+
+        parameters = list(inspect.signature(emit).parameters.values())[1:]
+        typer.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        type_callable(emit)(lambda context: typer)
+        lower_builtin(emit, *[numba.types.Any] * len(parameters))(lower)
+        return emit
+
+    return define

@@ -1,8 +1,41 @@
-"""Mode vpbtc."""
-from vpbtc.codec.kernels import plain
-CLASSES = ("mean", "index")
-LEAST_BITS = 9
-def encode(planes, rows, header, tables, out, start):
-    return plain.encode(planes, rows, 1, header.level_bits, header.beta, plain.words(1, tables), out, start)
-def decode(data, start, planes, rows, header, tables):
-    return plain.decode(data, start, planes, rows, 1, header.level_bits, plain.words(1, tables))
+"""Mode `vpbtc`: the nearest of the four patterns that face the bitmap's gradient."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from vpbtc.codec.kernels import Bytes, Planes, Rows, indexed
+from vpbtc.header import Header
+from vpbtc.tables import Tables
+from vpbtc.tables.patterns import DIRECTIONS, PATTERNS
+
+CLASSES = indexed.CLASSES
+LEAST_BITS = indexed.MEAN_BITS
+_INDEX_BITS = 5
+_WORDS = np.array(PATTERNS, np.uint16)
+
+
+@cache
+def _search() -> Bytes:
+    """The index for every bitmap."""
+    bitmaps = np.arange(1 << 16, dtype=np.uint16)
+    ones = np.bitwise_count(bitmaps).astype(np.int8)
+    x, y = (2 * np.bitwise_count(bitmaps & half).astype(np.int8) - ones for half in (0xCCCC, 0xFF00))
+    right, down = np.sign(x) * (5 * abs(x) > 2 * abs(y)), np.sign(y) * (5 * abs(y) > 2 * abs(x))
+    directions = np.zeros(1 << 16, np.uint8)
+    for number, step in enumerate(DIRECTIONS):
+        directions[(right == step[0]) & (down == step[1])] = number
+    distances = np.bitwise_count(_WORDS.reshape(-1, 4)[directions] ^ bitmaps[:, None])
+    return np.asarray(4 * directions + distances.argmin(axis=1), np.uint8)
+
+
+def encode(planes: Planes, rows: Rows, header: Header, tables: Tables, out: Bytes, start: int) -> int:
+    return indexed.encode(planes, rows, header.beta, header.level_bits, _INDEX_BITS, _search(), _WORDS, out, start)
+
+
+def decode(
+    data: Bytes, start: int, planes: Planes, rows: Rows, header: Header, tables: Tables
+) -> tuple[int, tuple[int, ...]]:
+    return indexed.decode(data, start, planes, rows, header.level_bits, _INDEX_BITS, _WORDS)
