@@ -5,13 +5,16 @@ from __future__ import annotations
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 from vpbtc.errors import VpbtcError
 
 FilePath = str | os.PathLike[str]
+Notify = Callable[[str], object]
+
+_CHUNK = 1 << 22
 
 
 def input_name(path: FilePath) -> str:
@@ -33,3 +36,46 @@ def open_input(path: FilePath) -> Iterator[BinaryIO]:
         except OSError as error:
             raise VpbtcError(f"{input_name(path)}: cannot read: {error.strerror}") from None
         yield file
+
+
+@contextmanager
+def open_stream(path: FilePath) -> Iterator[BinaryIO]:
+    """Yield a binary file that may be a pipe. Nothing is read ahead."""
+    if os.fspath(path) != "-":
+        with open(path, "rb") as file:
+            yield file
+    elif sys.stdin is None:
+        raise VpbtcError("is closed: name a file")
+    else:
+        yield sys.stdin.buffer
+
+
+def read_up_to(file: BinaryIO, count: int) -> bytearray:
+    """`count` bytes, or fewer at the end of the file. Memory grows with what arrives, not with what a header claims."""
+    data = bytearray()
+    while len(data) < count and (chunk := file.read(min(count - len(data), _CHUNK))):
+        data += chunk
+    return data
+
+
+def unread(file: BinaryIO, head: bytes) -> BinaryIO:
+    """A file that gives `head`, the last bytes read from `file`, and then the rest."""
+    if file.seekable() and file.tell() == len(head):
+        file.seek(0)
+        return file
+    return io.BufferedReader(_Joined(head, cast(io.BufferedIOBase, file)))
+
+
+class _Joined(io.RawIOBase):
+    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
+        self._head, self._rest = head, rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        # `read1` returns what a pipe holds now, where `read` would wait for the next frame.
+        data = self._head[: len(buffer)] or self._rest.read1(len(buffer))
+        self._head = self._head[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)
