@@ -53,7 +53,8 @@ def expand_range(frame: Frame) -> Frame:
 
 def luma(red: Ints, green: Ints, blue: Ints) -> Ints:
     """BT.601 luma in full range, halves rounded up (8 bits)."""
-    return (19595 * red + 38470 * green + 7471 * blue + 32768) >> 16
+    y: Ints = (19595 * red + 38470 * green + 7471 * blue + 32768) >> 16
+    return y
 
 
 def _from_rgb(frame: Frame, chroma: str) -> list[Ints]:

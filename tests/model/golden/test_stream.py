@@ -52,7 +52,7 @@ def test_the_longest_sides(shape):
         ("tievq", 6, b"\x01\x40", "size 16385x4"),
         ("tievq", 6, b"\xff" * 4, "size 65535x65535"),
         ("tievq", 10, b"\x0a", "10-bit"),
-        ("tievq", 11, b"\1", "colour layout 1"),
+        ("tievq", 11, b"\x0c", "colour layout 12"),
         ("tievq", 12, b"\4", "4 bits"),
         ("tievq", 12, b"\x09", "9 bits"),
         ("ambtc", 12, b"\x08", "8 bits"),

@@ -1,0 +1,23 @@
+"""`vpbtc`: the bitmap's gradient, by equations 7 to 9 of Chen and Liu, says which patterns a block may choose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from vpbtc.config import Coding
+from vpbtc.tables.patterns import PATTERNS
+from vpbtc.verify.equations import moments, weber_coding
+from vpbtc.verify.equations.audit import Audit, Flags, Reals
+
+
+def code_row(blocks: Reals, coding: Coding, audit: Audit) -> Reals:
+    return weber_coding.code_row(blocks, coding, audit, moments.as_bitmap(PATTERNS), _facing_the_gradient)
+
+
+def _facing_the_gradient(bitmap: Flags, audit: Audit) -> Flags:
+    square = bitmap.reshape(-1, 4, 4)
+    dx = audit.stage("right", square[:, :, 2:].sum(axis=(1, 2)) - square[:, :, :2].sum(axis=(1, 2)))
+    dy = audit.stage("down", square[:, 2:].sum(axis=(1, 2)) - square[:, :2].sum(axis=(1, 2)))
+    direction = audit.stage("direction", np.rint(np.degrees(np.arctan2(dy, dx)) / 45) % 8)
+    allowed: Flags = np.arange(len(PATTERNS)) // 4 == direction[:, None]
+    return allowed
