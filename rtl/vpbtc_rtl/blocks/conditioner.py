@@ -14,7 +14,7 @@ FAULTS = data.StructLayout({"short_line": 1, "long_line": 1, "early_start": 1, "
 
 
 class Conditioner(wiring.Component):
-    """AXI4-Stream video in; lines of whole blocks out, a clock later. `faults` pulses once for each fault.
+    """AXI4-Stream video in; lines of whole blocks out, a clock later. `faults` pulses with each faulty beat.
 
     A short line is filled and a long one is cut, and the slice is then padded. An early start of frame waits while
     filler completes the slice, which ends the frame as aborted. Beats outside a frame are dropped.

@@ -6,6 +6,8 @@ from amaranth.hdl import Cat, Value
 
 POLYNOMIAL = 0xEDB88320
 START = 0xFFFFFFFF
+EARLY_START = 0x9226F562
+"""The state that becomes START after 32 steps."""
 
 
 def _shifted(state: int, bits: int) -> int:
