@@ -1,0 +1,142 @@
+"""The compiled slice decoder paints the golden model's pixels, and stays in bounds whatever the bytes."""
+
+import ctypes
+import mmap
+import zlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vpbtc import golden
+from vpbtc.codec.slices import decode_slice, encode_slice, size_bounds
+from vpbtc.config import CHROMAS, MODES, Coding
+from vpbtc.frame import Frame, plane_shapes
+from vpbtc.header import HEADER_BYTES, Header
+from vpbtc.tables import default_tables
+
+TABLES = default_tables()
+SETTINGS = [{"mode": "ambtc"}, *({"mode": m, "level_bits": n} for m in ("vpbtc", "tievq") for n in (5, 6, 7, 8))]
+
+
+def stream_of(rng, width, height, chroma="grey", **settings):
+    """A golden stream with flat and noisy blocks, and its header."""
+    planes = tuple(rng.integers(0, 256, shape, np.uint8) for shape in plane_shapes(width, height, chroma))
+    for plane in planes:
+        for y, x in np.argwhere(rng.random((plane.shape[0] // 4 + 1, plane.shape[1] // 4 + 1)) < 0.4) * 4:
+            plane[y : y + 4, x : x + 4] = rng.integers(256)
+    stream = golden.Encoder(Coding(**settings)).encode(Frame(planes, chroma))
+    return stream, Header.unpack(stream, offset=0, frame=0)
+
+
+def blank(header, value=0):
+    return [np.full(shape, value, np.uint8) for shape in header.shapes]
+
+
+def fenced(size, at_end):
+    """Bytes that end or start at a page whose touch kills the process."""
+    page = mmap.PAGESIZE
+    inner = (size // page + 1) * page
+    memory = np.frombuffer(mmap.mmap(-1, inner + 2 * page), np.uint8)
+    for offset in (0, page + inner):
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + offset), ctypes.c_size_t(page), 0) == 0
+    return memory[page + (inner - size) * at_end :][:size]
+
+
+@pytest.mark.parametrize("settings", SETTINGS, ids=str)
+@pytest.mark.parametrize("chroma", CHROMAS)
+def test_pixels_equal_the_golden_ones(settings, chroma, rng):
+    for width, height in [(1, 1), (64, 16), *rng.integers(1, 100, (4, 2)).tolist()]:
+        stream, header = stream_of(rng, width, height, chroma, slice_lines=8, **settings)
+        planes, start, blocks = blank(header), HEADER_BYTES, 0
+        for number in range(header.slices):
+            result = decode_slice(stream, start, header, TABLES, number, planes)
+            least, most = size_bounds(header, number)
+            assert (result.complete, result.crc_ok, result.padding_ok, result.status) == (True, True, True, 0)
+            assert least <= result.end - start <= most
+            start, blocks = result.end, blocks + sum(result.counts.values())
+        assert start == len(stream)
+        assert blocks == sum(-(-lines // 4) * -(-columns // 4) for lines, columns in header.shapes)
+        for actual, expected in zip(planes, next(golden.decode(stream)).planes, strict=True):
+            np.testing.assert_array_equal(actual, expected)
+
+
+def test_classes_are_counted():
+    plane = np.zeros((4, 44), np.uint8)
+    plane[0, [0, 20, 40]] = 200
+    for mode, counts in (("ambtc", {"bitmap": 11}), ("tievq", {"mean": 8, "index": 3})):
+        stream = golden.Encoder(Coding(mode=mode)).encode(Frame((plane,)))
+        header = Header.unpack(stream, offset=0, frame=0)
+        assert decode_slice(stream + b"\xff" * 40, HEADER_BYTES, header, TABLES, 0, blank(header)).counts == counts
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_only_the_slices_own_lines_are_written(mode, rng):
+    header = Header.of(Coding(mode=mode, chroma="420", slice_lines=8), 37, 24, 0)
+    data, dark, light = rng.bytes(size_bounds(header, 1)[1]), blank(header), blank(header, 255)
+    for planes in (dark, light):
+        decode_slice(data, 0, header, TABLES, 1, planes)
+    for a, b, lines in zip(dark, light, (8, 4, 4), strict=True):
+        assert ((a == b) == (np.arange(len(a)) // lines == 1)[:, None]).all()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_cut_slice_asks_for_more_but_never_too_much(mode, rng):
+    stream, header = stream_of(rng, 75, 20, mode=mode)
+    for size in range(len(stream)):
+        result = decode_slice(stream[:size], HEADER_BYTES, header, TABLES, 0, blank(header))
+        assert not result.complete
+        assert size < result.end <= len(stream)
+
+
+def test_crc_status_and_padding_are_reported(rng):
+    stream, header = stream_of(rng, 4, 4, mode="ambtc")
+
+    def changed(place, seal):
+        data = bytearray(stream[HEADER_BYTES:])
+        data[place] ^= 1
+        if seal:
+            data[-4:] = zlib.crc32(data[:-4]).to_bytes(4, "little")
+        result = decode_slice(data, 0, header, TABLES, 0, blank(header))
+        return result.crc_ok, result.status, result.padding_ok
+
+    assert not any(changed(place, seal=False)[0] for place in range(16))
+    assert changed(-5, seal=True) == (True, 1, True)
+    assert changed(8, seal=True) == changed(10, seal=True) == (True, 0, False)
+
+
+@pytest.mark.parametrize("settings", SETTINGS, ids=str)
+def test_nothing_outside_the_buffers_is_touched(settings, rng):
+    for trial in range(150):
+        coding = Coding(chroma=CHROMAS[rng.integers(4)], slice_lines=8, **settings)
+        header = Header.of(coding, int(rng.integers(1, 100)), int(rng.integers(1, 18)), 0)
+        number, at_end = (header.slices - 1) * (trial % 2), trial % 2
+        least, most = size_bounds(header, number)
+        data = fenced(int(rng.integers(least, most + 1)), at_end)
+        data[:] = rng.integers(rng.choice([0, 255]), 256, len(data))
+        planes = [fenced(shape[0] * shape[1], at_end).reshape(shape) for shape in header.shapes]
+        result = decode_slice(data, 0, header, TABLES, number, planes)
+        assert least <= result.end <= most
+        assert result.complete == (result.end <= len(data))
+        for plane in planes:
+            plane.flags.writeable = False
+        assert least <= len(encode_slice(planes, header, TABLES, number)) <= most
+
+
+def test_arguments_that_a_kernel_would_trust_are_refused(rng):
+    stream, header = stream_of(rng, 8, 8)
+    good = {"data": stream, "start": HEADER_BYTES, "header": header, "tables": TABLES, "number": 0}
+    plane = blank(header)[0]
+    for bad in (
+        {"start": -1},
+        {"number": 1},
+        {"number": -1},
+        {"header": replace(header, level_bits=40)},
+        {"planes": []},
+        {"planes": [plane[:4]]},
+        {"planes": [plane[::-1]]},
+        {"planes": [plane.astype(np.uint16)]},
+        {"planes": [np.frombuffer(bytes(64), np.uint8).reshape(8, 8)]},
+    ):
+        with pytest.raises(ValueError, match=r"slice|planes|level"):
+            decode_slice(**good | {"planes": [plane]} | bad)
