@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 from vpbtc.errors import ConfigError, StreamError, VpbtcError
 
 if TYPE_CHECKING:
-    from vpbtc.api import decode, encode
+    from vpbtc.api import decode, decode_frames, encode
 
-__all__ = ["ConfigError", "StreamError", "VpbtcError", "decode", "encode"]
+__all__ = ["ConfigError", "StreamError", "VpbtcError", "decode", "decode_frames", "encode"]
 
 
 def __dir__() -> list[str]:

@@ -1,16 +1,21 @@
-"""One picture to a stream and back, from Python."""
+"""Pictures to a stream and back, from Python."""
 
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from vpbtc import golden
+from vpbtc import codec
+from vpbtc.codec.colour import convert
+from vpbtc.codec.threads import thread_count
+from vpbtc.codec.window import Source
 from vpbtc.config import Coding
 from vpbtc.errors import VpbtcError
-from vpbtc.frame import Frame, Plane
+from vpbtc.frame import Frame
 from vpbtc.tables import default_tables, load_tables
 
 
@@ -21,10 +26,12 @@ def encode(
     beta: float = Coding.beta,
     level_bits: int = Coding.level_bits,
     codebook: str | os.PathLike[str] | None = None,
+    chroma: str | None = Coding.chroma,
     slice_lines: int = Coding.slice_lines,
     first_frame: int = Coding.first_frame,
+    threads: int | None = None,
 ) -> bytes:
-    """Return the `.vpb` stream of a grey picture: an array of uint8, indexed [line, column].
+    """Return the `.vpb` stream of a picture of uint8: grey as [line, column], or RGB as [line, column, 3].
 
     The arguments mean what the options of `vpbtc encode` mean. Bad input raises `VpbtcError`.
     """
@@ -33,20 +40,50 @@ def encode(
         beta=beta,
         level_bits=level_bits,
         tables=default_tables() if codebook is None else load_tables(codebook),
+        chroma=chroma,
         slice_lines=slice_lines,
         first_frame=first_frame,
     )
-    return golden.Encoder(coding).encode(Frame((np.asarray(array),)))
+    samples = np.asarray(array)
+    if samples.dtype != np.uint8 or samples.ndim < 2 or samples.shape[2:] not in ((), (3,)):
+        raise VpbtcError(
+            f"a picture is uint8 shaped (height, width) or (height, width, 3), not {samples.dtype} {samples.shape}"
+        )
+    frame = Frame((samples,)) if samples.ndim == 2 else Frame(tuple(samples.transpose(2, 0, 1)), "rgb")
+    return codec.Encoder(coding, thread_count(threads)).encode(frame)
 
 
-def decode(data: bytes | bytearray | memoryview, *, codebook: str | os.PathLike[str] | None = None) -> Plane:
-    """Return the picture in a `.vpb` stream of one frame. A damaged stream raises `StreamError`.
+def decode(
+    data: Source, *, codebook: str | os.PathLike[str] | None = None, threads: int | None = None, salvage: bool = False
+) -> NDArray[np.uint8]:
+    """Return the picture in a `.vpb` stream of one frame: grey as [line, column], or RGB as [line, column, 3].
 
-    `codebook` is the file that the stream was encoded with, if any.
+    `codebook` is the file that the stream was encoded with, if any. Damage raises `StreamError`, unless `salvage` is
+    set. Whatever else is amiss is a warning.
     """
-    # Through a memoryview, because bytes(5) would make five zero bytes of a number.
-    frames = golden.decode(bytes(memoryview(data)), None if codebook is None else load_tables(codebook))
-    frame = next(frames)
-    if next(frames, None) is not None:
-        raise VpbtcError("the stream holds more than one frame: use the command `vpbtc decode`")
-    return frame.planes[0]
+    pictures = decode_frames(data, codebook=codebook, threads=threads, salvage=salvage)
+    picture = next(pictures)
+    if next(pictures, None) is not None:
+        raise VpbtcError("the stream holds more than one frame: use `vpbtc.decode_frames`")
+    return picture
+
+
+def decode_frames(
+    data: Source, *, codebook: str | os.PathLike[str] | None = None, threads: int | None = None, salvage: bool = False
+) -> Iterator[NDArray[np.uint8]]:
+    """Yield each picture of a stream, in bytes or in a binary file, as soon as its last byte is in. See `decode`."""
+    frames = codec.decode(
+        data,
+        None if codebook is None else load_tables(codebook),
+        threads=thread_count(threads),
+        salvage=salvage,
+        report=lambda finding: warnings.warn(str(finding), stacklevel=1),
+    )
+    # Salvage fills a frame from the one before, which a caller who draws on a picture must not change.
+    return (_picture(frame).copy() if salvage else _picture(frame) for frame in frames)
+
+
+def _picture(frame: Frame) -> NDArray[np.uint8]:
+    if frame.chroma == "grey":
+        return (frame if frame.full_range else convert(frame, "rgb")).planes[0]
+    return np.stack(convert(frame, "rgb").planes, axis=-1)

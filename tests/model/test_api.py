@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 
@@ -43,7 +45,15 @@ def test_a_stream_needs_its_own_codebook(picture, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "array", [np.zeros((4, 4)), np.zeros(4, np.uint8), np.zeros((0, 4), np.uint8), np.zeros((1, 16385), np.uint8)]
+    "array",
+    [
+        np.zeros((4, 4)),
+        np.zeros((4, 4, 4), np.uint8),
+        np.zeros((4, 4, 3, 1), np.uint8),
+        np.zeros(4, np.uint8),
+        np.zeros((0, 4), np.uint8),
+        np.zeros((1, 16385), np.uint8),
+    ],
 )
 def test_an_array_that_is_no_picture_is_refused(array):
     with pytest.raises(vpbtc.VpbtcError):
@@ -57,3 +67,29 @@ def test_decode_drops_nothing_in_silence(picture):
             vpbtc.decode(damaged)
     with pytest.raises(vpbtc.VpbtcError, match="more than one frame"):
         vpbtc.decode(data + vpbtc.encode(picture, first_frame=1))
+
+
+@pytest.mark.parametrize("chroma", [None, "420", "422", "444"])
+def test_rgb_comes_back_as_rgb(rng, chroma):
+    rgb = rng.integers(0, 256, (9, 11, 3), np.uint8)
+    frame = Frame(tuple(rgb[..., channel] for channel in range(3)), "rgb")
+    assert vpbtc.encode(rgb, chroma=chroma, threads=2) == golden.Encoder(Coding(chroma=chroma)).encode(frame)
+    rgb[:] = 200, 100, 30
+    decoded = vpbtc.decode(vpbtc.encode(rgb, chroma=chroma))
+    assert (decoded.shape, decoded.dtype) == (rgb.shape, np.uint8)
+    assert np.abs(decoded.astype(int) - rgb).max() <= 2
+
+
+def test_limited_range_grey_is_expanded():
+    frame = Frame((np.repeat(np.array([[16, 235]], np.uint8), 4, axis=1),), full_range=False)
+    assert vpbtc.decode(golden.Encoder(Coding()).encode(frame)).tolist() == [[0] * 4 + [255] * 4]
+
+
+def test_frames_come_from_a_file_and_salvage_warns(picture):
+    first, second = (vpbtc.encode(picture, slice_lines=4, first_frame=number) for number in (0, 1))
+    expected = vpbtc.decode(first)
+    np.testing.assert_array_equal(list(vpbtc.decode_frames(io.BytesIO(first + second))), [expected] * 2)
+    pictures = vpbtc.decode_frames(first + second[:-1], salvage=True)
+    next(pictures)[:] = 0  # What a caller does to a picture must not reach the next.
+    with pytest.warns(UserWarning, match="frame 1"):
+        np.testing.assert_array_equal(next(pictures), expected)

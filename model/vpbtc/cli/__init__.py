@@ -14,6 +14,7 @@ from importlib.metadata import entry_points
 
 import click
 
+from vpbtc.cli.messages import say
 from vpbtc.errors import ConfigError, VpbtcError
 
 _ENTRY_POINTS = "vpbtc.commands"
@@ -93,7 +94,5 @@ def main() -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    # A file name may hold line breaks or terminal escapes.
-    line = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
-    click.echo(f"vpbtc: {line}", err=True)
+    say(message)
     return status

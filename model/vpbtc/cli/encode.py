@@ -4,41 +4,63 @@ from __future__ import annotations
 
 import click
 
-from vpbtc.cli.options import coding_options, json_option, print_json
+from vpbtc.cli.messages import say, with_progress
+from vpbtc.cli.options import coding_options, json_option, parse_size, pixel_format_option, print_json, threads_option
 from vpbtc.config import Coding
-from vpbtc.files import read_frames
+from vpbtc.files import RawFormat, read_frames
 from vpbtc.files.output import atomic_output, is_standard_output
 
 
-@click.command(short_help="Compress a picture into a .vpb stream.")
+@click.command(short_help="Compress a picture or a video into a .vpb stream.")
 @click.argument("source", metavar="IN", type=click.Path(allow_dash=True, readable=False))
 @click.argument("target", metavar="OUT.vpb", type=click.Path(allow_dash=True, readable=False))
 @coding_options
+@click.option("--size", type=parse_size, metavar="WxH", help="The size of headerless raw frames.")
+@pixel_format_option("The layout of headerless raw frames")
+@threads_option
 @json_option
 @click.pass_context
-def encode(context: click.Context, source: str, target: str, coding: Coding, as_json: bool) -> None:
-    """Compress the picture IN into the bytes that the encoder core would send.
+def encode(
+    context: click.Context,
+    source: str,
+    target: str,
+    coding: Coding,
+    size: tuple[int, int] | None,
+    pixel_format: str | None,
+    threads: int | None,
+    as_json: bool,
+) -> None:
+    """Compress the picture or video IN into the bytes that the encoder core would send.
 
-    A colour picture is coded as grey. `-` is standard input or output.
+    Colour stays colour, unless `--chroma grey`. `-` is standard input or output.
     """
-    from vpbtc import golden
+    from vpbtc.codec import Encoder
+    from vpbtc.codec.threads import thread_count
 
     piped = is_standard_output(target)
     if piped and as_json:
         context.fail("--json and the stream cannot share standard output: name an output file")
+    if (size is None) != (pixel_format is None):
+        context.fail("raw input needs both --size and --pixel-format, and other input takes neither")
+    raw = RawFormat(*size, pixel_format) if size and pixel_format else None
 
-    encoder = golden.Encoder(coding)
+    encoder = Encoder(coding, thread_count(threads))
     frames = []
+    count = written = pixels = 0
     with atomic_output(target, inputs=(source, context.params["codebook"])) as file:
-        for frame in read_frames(source):
+        for frame in with_progress(read_frames(source, raw=raw, notify=say)):
             data = encoder.encode(frame)
             file.write(data)
-            frames.append({"width": frame.width, "height": frame.height, "bytes": len(data)})
+            file.flush()  # The far end of a pipe must not wait for the next frame.
+            count, written, pixels = count + 1, written + len(data), pixels + frame.width * frame.height
+            if as_json or count == 1:
+                frames.append({"width": frame.width, "height": frame.height, "bytes": len(data)})
 
-    size = sum(frame["bytes"] for frame in frames)
-    rate = 8 * size / sum(frame["width"] * frame["height"] for frame in frames)
+    rate = 8 * written / pixels
     if as_json:
-        print_json({"mode": coding.mode, "bytes": size, "bits_per_pixel": rate, "frames": frames})
+        print_json({"mode": coding.mode, "bytes": written, "bits_per_pixel": rate, "frames": frames})
     elif not piped:
-        content = "{width}x{height}".format_map(frames[0]) if len(frames) == 1 else f"{len(frames)} frames"
-        click.echo(f"{click.format_filename(target)}: {content}, {coding.mode}, {size} bytes, {rate:.3f} bits a pixel")
+        content = "{width}x{height}".format_map(frames[0]) if count == 1 else f"{count} frames"
+        click.echo(
+            f"{click.format_filename(target)}: {content}, {coding.mode}, {written} bytes, {rate:.3f} bits a pixel"
+        )

@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from vpbtc.config import BYTES_PER_BEAT, CHROMAS, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
+from vpbtc.files import PIXEL_FORMATS
 from vpbtc.tables import default_tables, load_tables
 
 Callback = Callable[..., Any]
@@ -24,7 +25,8 @@ def _choice(values: Iterable[object]) -> click.Choice[object]:
     return click.Choice(tuple(values))
 
 
-def _parse_size(text: str) -> tuple[int, int]:
+def parse_size(text: str) -> tuple[int, int]:
+    """Width and height from `WxH`."""
     match = re.fullmatch(r"([0-9]{1,9})[xX]([0-9]{1,9})", text)
     if not match:
         raise click.BadParameter(f"{text!r} is not a size: write it like 1920x1080")
@@ -44,7 +46,7 @@ _CODING: dict[str, dict[str, Any]] = {
     "first_frame": {"type": int, "help": "The frame counter of the first frame."},
 }
 _CORE: dict[str, dict[str, Any]] = {
-    "size": {"type": _parse_size, "metavar": "WxH", "help": "The picture size that the core is built for."},
+    "size": {"type": parse_size, "metavar": "WxH", "help": "The picture size that the core is built for."},
     "pixels_per_clock": {"type": _choice(PIXELS_PER_CLOCK), "help": "Width of the pixel side."},
     "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
     "bytes_per_beat": {
@@ -90,6 +92,18 @@ def core_options(command: Callback) -> Callback:
         return command(*args, coding=coding, core_settings=settings, **kwargs)
 
     return coding_options(_declare(callback, _CORE, Core))
+
+
+def threads_option(command: Callback) -> Callback:
+    """Add `--threads`. The command receives it as `threads: int | None`."""
+    text = "The most threads to use; the result is the same.  [default: one a core]"
+    return click.option("--threads", type=int, metavar="N", help=text)(command)
+
+
+def pixel_format_option(meaning: str) -> Callable[[Callback], Callback]:
+    """Add `--pixel-format`. The command receives it as `pixel_format: str | None`."""
+    text = f"{meaning}, by ffmpeg's name: gray, yuv420p, yuyv422, nv12, rgb24 and others."
+    return click.option("--pixel-format", type=_choice(PIXEL_FORMATS), metavar="NAME", help=text)
 
 
 def json_option(command: Callback) -> Callback:

@@ -1,12 +1,15 @@
-import io
 import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import vpbtc
-from vpbtc.cli import run
+from vpbtc import golden
+from vpbtc.cli import messages, run
 from vpbtc.config import MODES
 from vpbtc.files import read_frames
 from vpbtc.tables import Tables
@@ -39,7 +42,8 @@ def test_a_pipeline_carries_nothing_but_the_data(picture, tmp_path, cli):
     data = cli("encode", "-", "-", input=(tmp_path / "in.png").read_bytes(), text=False).stdout
     assert data == vpbtc.encode(picture)
     decoded = cli("decode", "-", "-", input=data, text=False).stdout
-    np.testing.assert_array_equal(Image.open(io.BytesIO(decoded)), vpbtc.decode(data))
+    assert decoded.startswith(b"YUV4MPEG2 W15 H10 ")
+    assert decoded.split(b"\n", 1)[1] == b"FRAME\n" + vpbtc.decode(data).tobytes()
 
 
 def test_pages_become_counted_frames_and_back(picture, tmp_path):
@@ -69,3 +73,83 @@ def test_a_stream_cut_in_its_last_frame_writes_nothing(picture, tmp_path, capsys
     assert run(["decode", "cut.vpb", "out.tif"]) == 1
     assert capsys.readouterr().err.startswith("vpbtc: cut.vpb: frame 1")
     assert not (tmp_path / "out.tif").exists()
+
+
+@pytest.mark.parametrize("chroma", [None, "420", "grey"])
+def test_colour_stays_colour_unless_asked(picture, tmp_path, chroma):
+    rgb = np.stack([picture, picture // 2, 255 - picture], axis=-1)
+    Image.fromarray(rgb).save("in.png")
+    assert run(["encode", "in.png", "out.vpb", "--threads", "2", *["--chroma", chroma] * bool(chroma)]) == 0
+    data = (tmp_path / "out.vpb").read_bytes()
+    assert data == vpbtc.encode(rgb, chroma=chroma)
+    assert run(["decode", "out.vpb", "out.png", "--threads", "2"]) == 0
+    np.testing.assert_array_equal(Image.open("out.png"), vpbtc.decode(data), strict=True)
+
+
+def test_raw_frames_in_and_out(picture, tmp_path):
+    raw = bytes([50] * 25 + [100] * 9 + [200] * 9) * 2
+    (tmp_path / "in.yuv").write_bytes(raw)
+    assert run(["encode", "in.yuv", "out.vpb", "--size", "5x5", "--pixel-format", "yuv420p"]) == 0
+    assert run(["decode", "out.vpb", "out.yuv"]) == 0
+    assert (tmp_path / "out.yuv").read_bytes() == raw
+    assert run(["decode", "out.vpb", "out.yuv", "--pixel-format", "nv12"]) == 0
+    assert (tmp_path / "out.yuv").read_bytes() == bytes([50] * 25 + [100, 200] * 9) * 2
+
+
+def test_a_live_pipeline_returns_each_frame_before_it_gets_the_next():
+    command, pipe = [sys.executable, "-m", "vpbtc"], subprocess.PIPE
+    with (
+        subprocess.Popen([*command, "encode", "-", "-"], stdin=pipe, stdout=pipe) as encoder,
+        subprocess.Popen([*command, "decode", "-", "-"], stdin=encoder.stdout, stdout=pipe) as decoder,
+        ThreadPoolExecutor(1) as pool,
+        encoder.stdin as inlet,
+    ):
+        inlet.write(b"YUV4MPEG2 W5 H5 F30000:1001 XCOLORRANGE=FULL\n")
+        for level in (10, 20, 30):
+            frame = b"FRAME\n" + bytes([level]) * 43
+            inlet.write(frame)
+            inlet.flush()
+            if level == 10:
+                tags = pool.submit(decoder.stdout.readline).result(120).split()
+                assert {b"W5", b"H5", b"F30000:1001", b"XCOLORRANGE=FULL"} <= set(tags)
+            assert pool.submit(decoder.stdout.read, len(frame)).result(60) == frame
+    assert (encoder.returncode, decoder.returncode) == (0, 0)
+
+
+def test_damage_points_to_salvage_which_lists_what_it_filled(picture, tmp_path, capsys):
+    data = vpbtc.encode(picture, mode="ambtc", slice_lines=4)
+    (tmp_path / "bad.vpb").write_bytes(data[:70] + data[71:])
+    assert run(["decode", "bad.vpb", "out.png"]) == 1
+    assert capsys.readouterr().err == (
+        "vpbtc: bad.vpb: frame 0, slice 1, offset 64: the slice is damaged: --salvage decodes what is intact\n"
+    )
+    assert run(["decode", "bad.vpb", "out.png", "--salvage"]) == 0
+    assert "vpbtc: bad.vpb: frame 0, slice 1, offset 64: filled in 1 slice\n" in capsys.readouterr().err
+    expected = next(golden.decode(data)).planes[0].copy()
+    expected[4:8] = 128
+    np.testing.assert_array_equal(Image.open("out.png"), expected)
+    assert run(["decode", "bad.vpb", "out.png", "--salvage", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == {
+        "frames": 1,
+        "findings": [
+            {"kind": "skipped", "frame": 0, "slice": None, "offset": 64, "count": 31},
+            {"kind": "filled", "frame": 0, "slice": 1, "offset": 64, "count": 1},
+        ],
+    }
+
+
+def test_dropped_frames_are_a_notice(picture, tmp_path, capsys):
+    (tmp_path / "in.vpb").write_bytes(vpbtc.encode(picture) + vpbtc.encode(picture, first_frame=4))
+    assert run(["decode", "in.vpb", "out.y4m"]) == 0
+    assert "3 frames went missing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_shows_only_on_a_terminal(picture, tmp_path, capsys, monkeypatch, terminal):
+    monkeypatch.setattr(messages, "_REFRESH_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    (tmp_path / "in.vpb").write_bytes(vpbtc.encode(picture) * 3)
+    for arguments in (["decode", "in.vpb", "out.y4m"], ["encode", "out.y4m", "out.vpb"], ["info", "out.vpb"]):
+        assert run(arguments) == 0
+        errors = capsys.readouterr().err
+        assert "3 frames, " in errors if terminal else errors == ""

@@ -15,7 +15,7 @@ def test_help_lists_every_command_without_heavy_imports(cli):
     result = cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1", "COLUMNS": "100"})
     assert result.returncode == 0, result.stderr[-500:]
     summaries = dict(line.split(None, 1) for line in result.stdout.split("Commands:\n")[1].splitlines())
-    assert {"encode", "decode", "generate", "sim", "synth"} <= set(summaries)
+    assert {"encode", "decode", "info", "generate", "sim", "synth"} <= set(summaries)
     assert not any(summary.endswith("...") for summary in summaries.values())
     imported = {line.rsplit("|", 1)[-1].strip().split(".")[0] for line in result.stderr.splitlines()}
     assert "click" in imported
@@ -37,7 +37,17 @@ def test_help_lists_every_command_without_heavy_imports(cli):
         (["encode", "in.pgm", "in.pgm"], 1, "also an input"),
         (["encode", "in.pgm", "absent/out"], 1, "absent/out: cannot write"),
         (["encode", "in.pgm", "out", "--codebook", "in.pgm"], 1, "in.pgm: not a vpbtc codebook"),
+        (["encode", "in.pgm", "out", "--size", "4x4"], 2, "--pixel-format"),
+        (["encode", "in.pgm", "out", "--pixel-format", "gray"], 2, "--size"),
+        (["encode", "in.pgm", "out", "--size", "99999x4", "--pixel-format", "gray"], 2, "16384"),
+        (["encode", "in.pgm", "out", "--threads", "0"], 2, "threads must be"),
         (["decode", "in.pgm", "out.png"], 1, "in.pgm: "),
+        (["decode", "in.pgm", "out.png", "--salvage"], 1, "not a .vpb stream"),
+        (["decode", "in.pgm", "out.png", "--threads", "0"], 2, "threads must be"),
+        (["decode", "in.pgm", "-", "--json"], 2, "standard output"),
+        (["decode", "absent.vpb", "out.y4m"], 1, "absent.vpb: cannot read"),
+        (["info", "in.pgm"], 1, "not a .vpb stream"),
+        (["info", "."], 1, "directory"),
     ],
     ids=str,
 )

@@ -1,0 +1,185 @@
+"""The streaming reader: arrival, threads, errors and notices."""
+
+import io
+import os
+import struct
+import tracemalloc
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+import pytest
+
+from vpbtc import StreamError, codec, golden
+from vpbtc.codec import ahead, arrival, reader
+from vpbtc.codec.findings import Finding
+from vpbtc.config import CHROMAS, MODES, Coding
+from vpbtc.frame import Frame, plane_shapes
+from vpbtc.header import Header
+from vpbtc.records import record
+
+
+class Port:
+    """Like a serial port: a read waits for all that it asks for, so `tell` shows what a reader has waited for."""
+
+    def __init__(self, data, most=None):
+        self.file, self.most = io.BytesIO(data), most
+
+    def read(self, size):
+        return self.file.read(min(size, self.most or size))
+
+
+def video(rng, count=3, width=21, height=19, chroma="grey", **settings):
+    """Each frame's bytes. Flat and busy blocks alternate at random, so slices differ in length."""
+    encoder, parts = codec.Encoder(Coding(**{"slice_lines": 8} | settings)), []
+    for _ in range(count):
+        planes = [rng.integers(0, 256, shape, np.uint8) for shape in plane_shapes(width, height, chroma)]
+        planes[0][:, : rng.integers(width)] = 90
+        parts.append(encoder.encode(Frame(tuple(planes), chroma, "bt709", False, Fraction(30000, 1001))))
+    return parts
+
+
+def contents(frames):
+    return [(f.chroma, f.matrix, f.full_range, f.rate, f.width, [p.tobytes() for p in f.planes]) for f in frames]
+
+
+def spy(monkeypatch, module):
+    """The offsets at which `module` has decoded a slice."""
+    starts, original = [], module.decode_slice
+    monkeypatch.setattr(module, "decode_slice", lambda *args: starts.append(args[1]) or original(*args))
+    return starts
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+@pytest.mark.parametrize("chroma", CHROMAS)
+@pytest.mark.parametrize("mode", MODES)
+def test_every_kind_of_source_gives_the_golden_frames(rng, mode, chroma, salvage):
+    parts = video(rng, mode=mode, chroma=chroma)
+    data = parts[0] + record(77, bytes(100)) + b"".join(parts[1:]) + video(rng, 1, 5, 3)[0]
+    expected, findings = contents(golden.decode(data)), []
+    for source in (data, bytearray(data), memoryview(data), io.BytesIO(data), Port(data), Port(data, 1)):
+        assert contents(codec.decode(source, salvage=salvage, report=findings.append)) == expected
+    assert not findings
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+@pytest.mark.parametrize("mode", MODES)
+def test_a_frame_never_waits_for_a_byte_after_it(rng, mode, salvage):
+    parts = video(rng, 6, 90, 50, "420", mode=mode)
+    port = Port(b"".join(parts))
+    assert [port.file.tell() for _ in codec.decode(port, salvage=salvage)] == list(accumulate(map(len, parts)))
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+def test_a_pipe_that_stays_open_delivers_each_frame(rng, monkeypatch, salvage):
+    monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
+    outlet, inlet = os.pipe()
+    with open(outlet, "rb") as source, ThreadPoolExecutor(1) as pool, open(inlet, "wb", buffering=0) as sink:
+        frames = codec.decode(source, threads=2, salvage=salvage)
+        for part in video(rng):
+            sink.write(part)
+            assert np.array_equal(pool.submit(next, frames).result(60).planes, next(golden.decode(part)).planes)
+
+
+def test_a_trickle_is_not_parsed_again_for_each_byte(rng, monkeypatch):
+    data = codec.Encoder(Coding(slice_lines=256)).encode(Frame((rng.integers(0, 256, (256, 256), np.uint8),)))
+    starts = spy(monkeypatch, arrival)
+    next(codec.decode(Port(data, 1)))
+    assert len(data) > 12000 and len(starts) < 25
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+def test_memory_does_not_grow_with_the_stream(rng, salvage):
+    part, peaks = video(rng, 1, 128, 128, mode="ambtc", slice_lines=128)[0], []
+    for count in (1, 20, 200):
+        port = Port(part * count)
+        tracemalloc.start()
+        assert sum(1 for _ in codec.decode(port, salvage=salvage)) == count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 180 * len(part) / 10
+
+
+@pytest.mark.parametrize("source", [bytes, io.BytesIO, Port])
+def test_threads_give_the_same_frames(rng, monkeypatch, source):
+    monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
+    data, starts = b"".join(video(rng, 3, 70, 90, "420")), spy(monkeypatch, ahead)
+    assert contents(codec.decode(source(data), threads=3)) == contents(golden.decode(data))
+    assert len(starts) >= (3 if source is Port else 3 * 12)
+
+
+def test_a_payload_that_imitates_the_next_slice_misleads_no_thread(rng, monkeypatch):
+    monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
+    header = Header.of(Coding(mode="ambtc", slice_lines=4), 64, 24, 0)
+    data = header.pack()
+    for number in range(header.slices):
+        body = arrival.slice_head(header, number) + rng.bytes(28) + arrival.slice_head(header, number + 1)
+        body += rng.bytes(32) + bytes(8)
+        data += body + struct.pack("<I", zlib.crc32(body))
+    starts = spy(monkeypatch, ahead)
+    assert contents(codec.decode(data, threads=2)) == contents(golden.decode(data))
+    assert 64 in starts  # The imitation in slice 0 was tried.
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_cut_at_any_byte_is_the_golden_error(rng, mode):
+    parts = video(rng, 2, 9, 12, mode=mode)
+    for cut in set(range(sum(map(len, parts)))) - {len(parts[0])}:
+        data, messages = b"".join(parts)[:cut], set()
+        for frames in (golden.decode(data), codec.decode(data), codec.decode(Port(data, 3))):
+            with pytest.raises(StreamError, match="ends") as error:
+                list(frames)
+            messages.add(str(error.value))
+        assert len(messages) == 1
+
+
+def test_damage_names_frame_slice_and_offset(rng):
+    first, second = video(rng, 2, 16, 24, mode="ambtc")
+    data = bytearray(first + second)
+    data[-50] ^= 1
+    with pytest.raises(StreamError, match=f"^frame 1, slice 1, offset {len(data) - 96}: the slice is damaged"):
+        list(codec.decode(data))
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+@pytest.mark.parametrize("lines", [8, 16384])
+def test_a_huge_size_in_a_short_file_allocates_nothing(lines, salvage):
+    strip = codec.Encoder(Coding(slice_lines=8)).encode(Frame((np.zeros((8, 16384), np.uint8),)))
+    header = replace(Header.unpack(strip, offset=0, frame=0), height=16384, slice_lines=lines)
+    list(codec.decode(strip))  # Loads the kernel.
+    tracemalloc.start()
+    try:
+        with pytest.raises(StreamError, match="too little is intact" if salvage else "ends"):
+            list(codec.decode(Port(header.pack() + strip[32:]), salvage=salvage))
+        assert tracemalloc.get_traced_memory()[1] < 1 << 20
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("salvage", [False, True])
+@pytest.mark.parametrize(
+    ("counters", "gaps"),
+    [((5, 6, 9), [(2, 2)]), ((0, 1, 0, 1), []), ((0, 0), []), ((2**32 - 1, 0), []), ((2**32 - 1, 1), [(1, 1)])],
+)
+def test_dropped_frames_are_reported_and_a_restart_is_not(counters, gaps, salvage):
+    frame, findings = Frame((np.zeros((4, 4), np.uint8),)), []
+    data = b"".join(codec.Encoder(Coding(first_frame=counter)).encode(frame) for counter in counters)
+    assert len(list(codec.decode(data, salvage=salvage, report=findings.append))) == len(counters)
+    assert findings == [Finding("dropped", index, None, 48 * index, count) for index, count in gaps]
+
+
+def test_a_padded_slice_is_a_notice_and_an_aborted_one_an_error():
+    data, findings = codec.Encoder(Coding(slice_lines=4)).encode(Frame((np.zeros((40, 4), np.uint8),))), []
+
+    def marked(status):
+        body = data[48:59] + bytes([status])
+        return data[:48] + body + struct.pack("<I", zlib.crc32(body))
+
+    assert len(list(codec.decode(marked(1) + data[64:], report=findings.append))) == 1
+    assert findings == [Finding("padded", 0, 1, 48)]
+    for rest in (b"", data):
+        with pytest.raises(StreamError, match=r"^frame 0, slice 1, offset 48: .*aborted"):
+            list(codec.decode(marked(2) + rest))
