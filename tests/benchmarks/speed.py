@@ -9,7 +9,9 @@ its best round, so that other load on the machine disturbs a ratio as little as 
 import argparse
 import io
 import os
-import time
+import timeit
+import zlib
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -17,19 +19,15 @@ import numpy as np
 from PIL import Image, features
 
 import vpbtc
-from vpbtc.codec.encoder import Encoder
-from vpbtc.config import MODES, Coding
-from vpbtc.frame import Frame
+from vpbtc.config import MODES
 
 
 def best_times(jobs, rounds):
-    """The least seconds that each job took. The first round also warms up."""
+    """The least seconds that each job took. A job runs three times in a row, so as not to pay for the one before it."""
     best = [float("inf")] * len(jobs)
-    for _ in range(rounds + 1):
+    for _ in range(rounds):
         for n, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            best[n] = min(best[n], time.perf_counter() - start)
+            best[n] = min(best[n], *timeit.repeat(job, number=1, repeat=3))
     return np.array(best)
 
 
@@ -61,9 +59,12 @@ def beside_jpeg(images, rounds):
     seconds, sizes = np.zeros(2 + 2 * len(MODES)), np.zeros(1 + len(MODES))
     for image in images:
         encoders = [partial(jpeg_encode, image, quality)]
-        encoders += [partial(vpbtc.encode, np.asarray(image), mode=mode) for mode in MODES]
+        encoders += [partial(vpbtc.encode, np.asarray(image), mode=mode, threads=1) for mode in MODES]
         streams = [encoder() for encoder in encoders]
-        decoders = [partial(jpeg_decode, streams[0]), *(partial(vpbtc.decode, stream) for stream in streams[1:])]
+        decoders = [
+            partial(jpeg_decode, streams[0]),
+            *(partial(vpbtc.decode, stream, threads=1) for stream in streams[1:]),
+        ]
         seconds += best_times(encoders + decoders, rounds)
         sizes += [len(stream) for stream in streams]
     names = [f"libjpeg-turbo {features.version('libjpeg_turbo')}, quality {quality}", *(f"`{mode}`" for mode in MODES)]
@@ -82,15 +83,25 @@ def tiled(image, width, height):
     return np.tile(np.asarray(image), (-(-height // image.height), -(-width // image.width)))[:height, :width].copy()
 
 
+def bare_crcs(data, threads):
+    """Work that divides perfectly, takes about as long as a frame and frees the GIL: what the machine allows."""
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(zlib.crc32, data) if threads == 2 else None
+        zlib.crc32(data)
+        return other.result() if other else zlib.crc32(data)
+
+
 def on_threads(image, rounds):
-    frame = Frame((tiled(image, 3840, 2160),))
+    array = tiled(image, 3840, 2160)
 
     def row(mode):
-        encoders = [Encoder(Coding(mode=mode), threads) for threads in (1, 2)]
-        one, two = best_times([partial(encoder.encode, frame) for encoder in encoders], rounds)
-        return [f"`{mode}`", f"{one / two:.2f}"]
+        stream = vpbtc.encode(array, mode=mode)
+        works = [partial(vpbtc.encode, array, mode=mode), partial(vpbtc.decode, stream), partial(bare_crcs, array)]
+        times = best_times([partial(work, threads=threads) for work in works for threads in (1, 2)], rounds)
+        return [f"`{mode}`", *(f"{one / two:.2f}" for one, two in times.reshape(-1, 2))]
 
-    table("Speed on two threads over that on one, 3840x2160:", ["Mode", "Encode"], map(row, MODES))
+    head = ["Mode", "Encode", "Decode", "Control: zlib's CRC"]
+    table("Speed on two threads over that on one, 3840x2160:", head, map(row, MODES))
 
 
 def by_size(image, rounds):
@@ -98,8 +109,8 @@ def by_size(image, rounds):
     arrays = [small, np.tile(small, (4, 4))]
 
     def row(mode):
-        encoders = [partial(vpbtc.encode, array, mode=mode) for array in arrays]
-        decoders = [partial(vpbtc.decode, encoder()) for encoder in encoders]
+        encoders = [partial(vpbtc.encode, array, mode=mode, threads=1) for array in arrays]
+        decoders = [partial(vpbtc.decode, encoder(), threads=1) for encoder in encoders]
         times = best_times(encoders + decoders, rounds).reshape(2, 2) / [array.size for array in arrays]
         return [f"`{mode}`", *(f"{large / small:.2f}" for small, large in times)]
 
@@ -110,14 +121,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     corpus = os.environ.get("VPBTC_CORPUS")
     parser.add_argument("folder", nargs="?", type=Path, default=corpus and Path(corpus, "images", "kodak"))
-    parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--rounds", type=int, default=6)
     arguments = parser.parse_args()
     paths = sorted(arguments.folder.glob("*.png")) if arguments.folder else []
     if not paths:
         parser.error("no PNG pictures: name a folder of them, or set VPBTC_CORPUS")
     images = [Image.open(path).convert("L") for path in paths]
     beside_jpeg(images, arguments.rounds)
-    on_threads(images[0], 4 * arguments.rounds)
+    on_threads(images[0], 8 * arguments.rounds)
     by_size(images[0], arguments.rounds)
 
 

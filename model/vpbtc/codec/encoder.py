@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from vpbtc.codec.colour import convert
 from vpbtc.codec.kernels import read_only
-from vpbtc.codec.slices import encode_slice
+from vpbtc.codec.slices import encode_run, split_runs
 from vpbtc.config import Coding
 from vpbtc.frame import Frame
 from vpbtc.header import Header
@@ -40,17 +40,18 @@ class Encoder:
 
     def _slices(self, frame: Frame, header: Header) -> list[memoryview]:
         planes = [read_only(plane) for plane in frame.planes]
-        slices: dict[int, memoryview] = {}
+        threads = max(1, min(self._threads, header.slices, frame.width * frame.height // _THREAD_PIXELS))
+        runs = split_runs(range(header.slices), threads)
+        coded: dict[range, memoryview] = {}
         # All threads draw from one iterator, so a thread that is held up leaves its share to the others.
-        numbers = iter(range(header.slices))
+        waiting = iter(runs)
 
         def work() -> None:
-            for number in numbers:
-                slices[number] = encode_slice(planes, header, self.coding.tables, number)
+            for run in waiting:
+                coded[run] = encode_run(planes, header, self.coding.tables, run)
 
-        threads = min(self._threads, header.slices, frame.width * frame.height // _THREAD_PIXELS)
         others = [self._pool.submit(work) for _ in range(threads - 1)] if self._pool else []
         work()
         for other in others:
             other.result()
-        return [slices[number] for number in range(header.slices)]
+        return [coded[run] for run in runs]

@@ -1,11 +1,11 @@
-"""One slice to bytes and back: the framing around the kernels."""
+"""Slices to bytes and back. This checks all that the kernels take on trust."""
 
 from __future__ import annotations
 
-import struct
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from vpbtc.codec import kernels
 from vpbtc.config import MODES
 from vpbtc.frame import Plane
-from vpbtc.header import SLICE_HEAD_BYTES, SLICE_MARKER, SLICE_TAIL_BYTES, UNIT, Header
+from vpbtc.header import SLICE_HEAD_BYTES, SLICE_MARKER, SLICE_TAIL_BYTES, Header
 from vpbtc.tables import Tables
 
-_HEAD = struct.Struct("<2sH")
-_TAIL = struct.Struct("<BI")
+Buffer = bytes | bytearray | memoryview | kernels.Bytes
+
+_MARKER = int.from_bytes(SLICE_MARKER, "little")
 _CRC_RESIDUE = 0x2144DF1C
 """The CRC of any bytes that end with their own CRC."""
 
@@ -38,23 +39,20 @@ class SliceResult(NamedTuple):
 
 
 class _Layout(NamedTuple):
-    rows: kernels.Rows
+    rows: kernels.Numbers
+    edges: kernels.Numbers
     shapes: list[tuple[int, int]]
     least: int
     most: int
 
 
-def _slice_bytes(payload_bits: int) -> int:
-    return -(-(8 * (SLICE_HEAD_BYTES + SLICE_TAIL_BYTES) + payload_bits) // (8 * UNIT)) * UNIT
+def _layout(header: Header, numbers: range) -> _Layout:
+    return _shared_layout(header.mode, header.width, header.height, header.chroma, header.slice_lines, numbers)
 
 
-def _layout(header: Header, number: int) -> _Layout:
-    return _shared_layout(header.mode, header.width, header.height, header.chroma, header.slice_lines, number)
-
-
-@lru_cache(maxsize=1024)
-def _shared_layout(mode: str, width: int, height: int, chroma: str, lines: int, number: int) -> _Layout:
-    """Working this out takes as long as coding a small slice, and it is the same in every frame of a video."""
+@lru_cache(maxsize=256)
+def _shared_layout(mode: str, width: int, height: int, chroma: str, lines: int, numbers: range) -> _Layout:
+    """Working this out takes as long as coding small slices, and it is the same in every frame of a video."""
     header = Header(
         mode=mode,
         width=width,
@@ -66,12 +64,22 @@ def _shared_layout(mode: str, width: int, height: int, chroma: str, lines: int, 
         tables=0,
         counter=0,
     )
-    if not 0 <= number < header.slices:
-        raise ValueError(f"the frame has no slice {number}")
-    rows, shapes = header.rows(number), header.shapes
-    blocks = sum(-(-shapes[plane][1] // 4) for plane, _ in rows)
-    least, most = kernels.for_mode(mode).LEAST_BITS, MODES[mode].block_bits
-    return _Layout(np.array(rows, np.int64), shapes, _slice_bytes(blocks * least), _slice_bytes(blocks * most))
+    if not 0 <= numbers.start < numbers.stop <= header.slices or numbers.step != 1:
+        raise ValueError(f"{numbers} is not a run of the frame's slices")
+    slices, shapes = [header.rows(number) for number in numbers], header.shapes
+    blocks = [sum(-(-shapes[plane][1] // 4) for plane, _ in rows) for rows in slices]
+    least, most = (
+        sum(kernels.slice_bytes(8 * SLICE_HEAD_BYTES + count * bits) for count in blocks)
+        for bits in (kernels.for_mode(mode).LEAST_BITS, MODES[mode].block_bits)
+    )
+    edges = np.array([0, *accumulate(map(len, slices))], np.int64)
+    return _Layout(np.array([row for rows in slices for row in rows], np.int64), edges, shapes, least, most)
+
+
+def _run(header: Header, numbers: range, layout: _Layout) -> kernels.Run:
+    if header.level_bits not in (range(5, 9) if "level_bits" in MODES[header.mode].settings else (0,)):
+        raise ValueError(f"a level cannot have {header.level_bits} bits")
+    return kernels.Run(layout.rows, layout.edges, _MARKER | (header.counter & 15) << 16 | numbers.start << 20)
 
 
 def _three(planes: Sequence[Plane], layout: _Layout) -> kernels.Planes:
@@ -84,57 +92,76 @@ def _three(planes: Sequence[Plane], layout: _Layout) -> kernels.Planes:
     return planes[0], planes[len(planes) // 2], planes[-1]
 
 
+def _parse(
+    view: memoryview, start: int, header: Header, tables: Tables, numbers: range, planes: Sequence[Plane]
+) -> kernels.Parsed:
+    layout = _layout(header, numbers)
+    if start < 0:
+        raise ValueError("a slice cannot start before the data")
+    for plane in planes:
+        if not plane.flags.writeable:
+            raise ValueError("the planes must be writable")
+    # Always read-only, so that one compiled kernel serves every kind of buffer.
+    data = np.frombuffer(view.toreadonly(), np.uint8)
+    three, run = _three(planes, layout), _run(header, numbers, layout)
+    return kernels.for_mode(header.mode).decode(data, start, three, run, header, tables)
+
+
+def _view(data: Buffer) -> memoryview:
+    return memoryview(data).cast("B")  # type: ignore[arg-type]
+
+
 def size_bounds(header: Header, number: int) -> tuple[int, int]:
     """No slice with this number is shorter or longer than these many bytes."""
-    layout = _layout(header, number)
+    layout = _layout(header, range(number, number + 1))
     return layout.least, layout.most
 
 
-def encode_slice(planes: Sequence[Plane], header: Header, tables: Tables, number: int) -> memoryview:
-    """The bytes of a good slice. The planes come from `kernels.read_only`."""
-    layout = _layout(header, number)
+def split_runs(numbers: range, threads: int) -> list[range]:
+    """Runs for threads to draw in order. They shrink, so that there are few and yet the threads end together."""
+    runs = []
+    while numbers:
+        size = -(-len(numbers) // (2 * threads - 1))
+        runs.append(numbers[:size])
+        numbers = numbers[size:]
+    return runs
+
+
+def encode_run(planes: Sequence[Plane], header: Header, tables: Tables, numbers: range) -> memoryview:
+    """The bytes of consecutive slices. The planes come from `kernels.read_only`."""
+    layout = _layout(header, numbers)
     out = np.empty(layout.most + kernels.SLACK, np.uint8)
-    mode = kernels.for_mode(header.mode)
-    used = mode.encode(_three(planes, layout), layout.rows, header, tables, out, SLICE_HEAD_BYTES)
-    view = out.data[: _slice_bytes(8 * (used - SLICE_HEAD_BYTES))]
-    _HEAD.pack_into(view, 0, SLICE_MARKER, header.counter & 15 | number << 4)
-    view[used:] = bytes(len(view) - used)
-    _TAIL.pack_into(view, len(view) - SLICE_TAIL_BYTES, 0, zlib.crc32(view[:-4]))
-    return view
+    three, run = _three(planes, layout), _run(header, numbers, layout)
+    return out.data[: kernels.for_mode(header.mode).encode(three, run, header, tables, out)]
+
+
+def decode_run(
+    data: Buffer, start: int, header: Header, tables: Tables, numbers: range, planes: Sequence[Plane]
+) -> tuple[int, int]:
+    """Paint consecutive slices as far as they are flawless and good. Return how many were, and the offset after them.
+
+    The GIL is free throughout. `decode_slice` tells what is amiss with the next slice, whose lines may hold anything.
+    """
+    return _parse(_view(data), start, header, tables, numbers, planes)[:2]
 
 
 def decode_slice(
-    data: bytes | bytearray | memoryview | kernels.Bytes,
-    start: int,
-    header: Header,
-    tables: Tables,
-    number: int,
-    planes: Sequence[Plane],
+    data: Buffer, start: int, header: Header, tables: Tables, number: int, planes: Sequence[Plane]
 ) -> SliceResult:
     """Paint the slice at offset `start` into its lines of `planes`, which are C-contiguous, of `header.shapes`.
 
     The caller checks the marker, the counter and the number. A damaged or cut slice may leave anything in its lines.
     """
-    layout = _layout(header, number)
-    if start < 0:
-        raise ValueError("a slice cannot start before the data")
-    if header.level_bits not in (range(5, 9) if "level_bits" in MODES[header.mode].settings else (0,)):
-        raise ValueError(f"a level cannot have {header.level_bits} bits")
-    for plane in planes:
-        if not plane.flags.writeable:
-            raise ValueError("the planes must be writable")
-    # Always read-only, so that one compiled kernel serves every kind of buffer.
-    view = memoryview(data).toreadonly().cast("B")  # type: ignore[arg-type]
-    if start + layout.least > len(view):
-        return SliceResult(False, start + layout.least, 0, False, False, {})
-    mode = kernels.for_mode(header.mode)
-    payload = start + SLICE_HEAD_BYTES
-    array = np.frombuffer(view, np.uint8)
-    bit, counts = mode.decode(array, payload, _three(planes, layout), layout.rows, header, tables)
-    end = start + _slice_bytes(bit - 8 * payload)
+    view, end = _view(data), start + size_bounds(header, number)[0]
+    if end <= len(view):
+        good, _, bit, blocks = _parse(view, start, header, tables, range(number, number + 1), planes)
+        end = start + kernels.slice_bytes(bit - 8 * start)
     if end > len(view):
         return SliceResult(False, end, 0, False, False, {})
+    counts = dict(zip(kernels.for_mode(header.mode).CLASSES, blocks, strict=True))
+    if good:
+        return SliceResult(True, end, 0, True, True, counts)
     tail = end - SLICE_TAIL_BYTES
     crc_ok = zlib.crc32(view[start:end]) == _CRC_RESIDUE
     padding_ok = not int.from_bytes(view[bit >> 3 : tail], "little") >> (bit & 7)
-    return SliceResult(True, end, view[tail], crc_ok, padding_ok, dict(zip(mode.CLASSES, counts, strict=False)))
+    return SliceResult(True, end, view[tail], crc_ok, padding_ok, counts)

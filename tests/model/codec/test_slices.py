@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from vpbtc import golden
-from vpbtc.codec.slices import decode_slice, encode_slice, size_bounds
+from vpbtc.codec.slices import decode_run, decode_slice, encode_run, size_bounds
 from vpbtc.config import CHROMAS, MODES, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.header import HEADER_BYTES, Header
@@ -89,6 +89,31 @@ def test_a_cut_slice_asks_for_more_but_never_too_much(mode, rng):
         assert size < result.end <= len(stream)
 
 
+@pytest.mark.parametrize("mode", MODES)
+def test_a_run_stops_at_the_first_flaw(mode, rng):
+    stream, header = stream_of(rng, 21, 24, "420", mode=mode, slice_lines=8, first_frame=27)
+    planes, starts = blank(header), [HEADER_BYTES]
+
+    def run(data, first=0):
+        return decode_run(data, starts[first], header, TABLES, range(first, 3), planes)
+
+    assert run(stream) == (3, len(stream))
+    for actual, expected in zip(planes, next(golden.decode(stream)).planes, strict=True):
+        np.testing.assert_array_equal(actual, expected)
+    for number in range(3):
+        starts.append(decode_slice(stream, starts[-1], header, TABLES, number, planes).end)
+    assert run(stream, first=1) == (2, len(stream))
+    for place in range(starts[1], starts[2]):
+        data = bytearray(stream)
+        data[place] ^= 1 << int(rng.integers(8))
+        assert run(data) == run(stream[:place]) == (1, starts[1])
+    for place in (*range(starts[1], starts[1] + 4), starts[2] - 5):
+        data = bytearray(stream)
+        data[place] ^= 1
+        data[starts[2] - 4 : starts[2]] = zlib.crc32(data[starts[1] : starts[2] - 4]).to_bytes(4, "little")
+        assert run(data) == (1, starts[1])
+
+
 def test_crc_status_and_padding_are_reported(rng):
     stream, header = stream_of(rng, 4, 4, mode="ambtc")
 
@@ -118,9 +143,15 @@ def test_nothing_outside_the_buffers_is_touched(settings, rng):
         result = decode_slice(data, 0, header, TABLES, number, planes)
         assert least <= result.end <= most
         assert result.complete == (result.end <= len(data))
+        assert decode_run(data, 0, header, TABLES, range(header.slices), planes) == (0, 0)
         for plane in planes:
             plane.flags.writeable = False
-        assert least <= len(encode_slice(planes, header, TABLES, number)) <= most
+        assert least <= len(encode_run(planes, header, TABLES, range(number, number + 1))) <= most
+        # Only good slices reach the kernels' CRC.
+        stream = encode_run(planes, header, TABLES, range(header.slices))
+        data = fenced(len(stream), at_end)
+        data[:] = stream
+        assert decode_run(data, 0, header, TABLES, range(header.slices), blank(header)) == (header.slices, len(data))
 
 
 def test_arguments_that_a_kernel_would_trust_are_refused(rng):

@@ -4,23 +4,35 @@ from __future__ import annotations
 
 from functools import cache
 from importlib import import_module
-from typing import Protocol, cast
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vpbtc.frame import Plane
-from vpbtc.header import Header
+from vpbtc.header import SLICE_TAIL_BYTES, UNIT, Header
 from vpbtc.tables import Tables
 
 Bytes = NDArray[np.uint8]
 Planes = tuple[Plane, Plane, Plane]
 """C-contiguous. A grey picture repeats its plane, so that one compiled kernel serves every layout."""
-Rows = NDArray[np.int64]
-"""`Header.rows` as an array."""
+Numbers = NDArray[np.int64]
+Parsed = tuple[int, int, int, tuple[int, ...]]
+"""How many slices were good, the offset after them, the bit after the last block parsed, and the blocks by class."""
 
 SLACK = 16
-"""Bytes that an encoder may overwrite beyond the longest payload."""
+"""Bytes that an encoder may overwrite beyond the longest slices."""
+
+
+class Run(NamedTuple):
+    """Consecutive slices of a frame."""
+
+    rows: Numbers
+    """Their `Header.rows`, end to end."""
+    edges: Numbers
+    """Where each slice starts in `rows`, and where the last one ends."""
+    head: int
+    """The first four bytes of the first slice."""
 
 
 class Kernels(Protocol):
@@ -30,16 +42,19 @@ class Kernels(Protocol):
     LEAST_BITS: int
     """The fewest bits that a block can take."""
 
-    def encode(self, planes: Planes, rows: Rows, header: Header, tables: Tables, out: Bytes, start: int) -> int:
-        """Write the rows' blocks from byte `start` of `out`, fill the last byte with zeros, and return the end."""
+    def encode(self, planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes) -> int:
+        """Write the slices to `out`, and return their length."""
 
-    def decode(
-        self, data: Bytes, start: int, planes: Planes, rows: Rows, header: Header, tables: Tables
-    ) -> tuple[int, tuple[int, ...]]:
-        """Paint the blocks at byte `start`. Return the bit after them and the blocks in each of `CLASSES`.
+    def decode(self, data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+        """Paint the slices at `start`, and stop after the first that is not good.
 
-        If the data runs out, that bit lies beyond it, and no further than the true end.
+        If the data runs out, the bit after the last block lies beyond it, and no further than the true one.
         """
+
+
+def slice_bytes(bits: int) -> int:
+    """The length of a slice whose head and payload take this many bits."""
+    return (bits + 8 * (SLICE_TAIL_BYTES + UNIT) - 1) // (8 * UNIT) * UNIT
 
 
 def read_only(plane: Plane) -> Plane:

@@ -44,7 +44,7 @@ def put_lanes(out: Bytes, writer: Writer, fields: Lanes, bits: Lanes, count: int
 
 @primitive(types.int64)
 def peek(builder: Any, data: Any, place: Any) -> Any:
-    """At least 57 bits from bit `place` on. Any place is safe: outside the data, all bits are 0."""
+    """The next `64 - place % 8` bits. Any place is safe: outside the data, all bits are 0."""
     offset = builder.lshr(place, _I64(3))
     source, left = builder.gep(data.data, [offset]), builder.sub(data.nitems, offset)
     result, part = cgutils.alloca_once(builder, _I64), cgutils.alloca_once(builder, _I64)

@@ -26,7 +26,8 @@ def helper(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the code on disk. It runs without the GIL.
 
-    Tables must be arguments: a global from outside this package would be frozen into the cache.
+    Tables must be arguments: a global from outside this package is frozen into the cache, which suits only
+    the constants of the format.
     """
     # Numba watches only the file that defines a kernel. It names cache files after the function, so with this name
     # a change to any helper is a miss.

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from vpbtc.codec.kernels import Bytes, Planes, Rows, indexed
+from vpbtc.codec.kernels import Bytes, Parsed, Planes, Run, indexed
 from vpbtc.header import Header
 from vpbtc.tables import Tables
 
@@ -33,12 +33,11 @@ def _search(tables: Tables) -> Bytes:
     return keys.astype(np.uint8)
 
 
-def encode(planes: Planes, rows: Rows, header: Header, tables: Tables, out: Bytes, start: int) -> int:
-    search, words = _search(tables), _words(tables)
-    return indexed.encode(planes, rows, header.beta, header.level_bits, _INDEX_BITS, search, words, out, start)
+def encode(planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes) -> int:
+    return indexed.encode(
+        planes, *run, header.beta, header.level_bits, _INDEX_BITS, _search(tables), _words(tables), out
+    )
 
 
-def decode(
-    data: Bytes, start: int, planes: Planes, rows: Rows, header: Header, tables: Tables
-) -> tuple[int, tuple[int, ...]]:
-    return indexed.decode(data, start, planes, rows, header.level_bits, _INDEX_BITS, _words(tables))
+def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+    return indexed.decode(data, start, planes, *run, header.level_bits, _INDEX_BITS, _words(tables))

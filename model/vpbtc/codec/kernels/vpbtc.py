@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from vpbtc.codec.kernels import Bytes, Planes, Rows, indexed
+from vpbtc.codec.kernels import Bytes, Parsed, Planes, Run, indexed
 from vpbtc.header import Header
 from vpbtc.tables import Tables
 from vpbtc.tables.patterns import DIRECTIONS, PATTERNS
@@ -31,11 +31,9 @@ def _search() -> Bytes:
     return np.asarray(4 * directions + distances.argmin(axis=1), np.uint8)
 
 
-def encode(planes: Planes, rows: Rows, header: Header, tables: Tables, out: Bytes, start: int) -> int:
-    return indexed.encode(planes, rows, header.beta, header.level_bits, _INDEX_BITS, _search(), _WORDS, out, start)
+def encode(planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes) -> int:
+    return indexed.encode(planes, *run, header.beta, header.level_bits, _INDEX_BITS, _search(), _WORDS, out)
 
 
-def decode(
-    data: Bytes, start: int, planes: Planes, rows: Rows, header: Header, tables: Tables
-) -> tuple[int, tuple[int, ...]]:
-    return indexed.decode(data, start, planes, rows, header.level_bits, _INDEX_BITS, _WORDS)
+def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+    return indexed.decode(data, start, planes, *run, header.level_bits, _INDEX_BITS, _WORDS)
