@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from vpbtc.config import MAX_SIDE
 from vpbtc.errors import VpbtcError
@@ -35,7 +35,7 @@ def decoding() -> Iterator[None]:
             yield
         except (Image.DecompressionBombError, Image.DecompressionBombWarning):
             raise VpbtcError(f"larger than {MAX_SIDE}x{MAX_SIDE}: crop or scale it") from None
-        except Image.UnidentifiedImageError:
+        except UnidentifiedImageError:
             raise VpbtcError("damaged picture (its header is cut, wrong or unsupported): save it again") from None
         except (VpbtcError, MemoryError):
             raise

@@ -51,7 +51,7 @@ def _layouts() -> dict[str, Layout]:
     layouts |= {f"yuvj{chroma}p": Layout(chroma, full_range=True) for chroma in ("420", "422", "444")}
     layouts |= {f"yuv{chroma}p": Layout(chroma) for chroma in ("411", "410", "440")}
     layouts |= {"nv12": Layout("420", packing="uv"), "nv21": Layout("420", packing="vu")}
-    layouts |= {"nv16": Layout("422", packing="uv"), "p010le": Layout("420", 16, packing="uv")}
+    layouts |= {"p010le": Layout("420", 16, packing="uv")}
     layouts |= {f"{order}422": Layout("422", packing=order) for order in ("yuyv", "uyvy", "yvyu")}
     layouts |= {f"{order}24": Layout("rgb", 8, True, order) for order in ("rgb", "bgr")}
     layouts |= {order: Layout("rgb", 8, True, order) for order in ("rgba", "bgra", "argb", "abgr", "rgb0", "bgr0")}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
-from PIL import Image, ImageFile, TiffImagePlugin
+from PIL import Image, ImageFile, TiffImagePlugin, UnidentifiedImageError
 
 from vpbtc.errors import VpbtcError
 from vpbtc.files.bmp import read_bit_fields
@@ -52,7 +52,7 @@ def _frames(file: BinaryIO, kind: str, notify: Notify) -> Iterator[Frame]:
     size = file.seek(0, os.SEEK_END)
     try:
         image = Image.open(file, formats=[kind])
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         if kind != "TIFF":
             raise
         yield from _other_tiff(file, notify)
@@ -143,6 +143,9 @@ def _tiff_page(file: BinaryIO, image: TiffImagePlugin.TiffImageFile, notify: Not
     colour = len(image.getbands()) > 1
     if bits > 8 and colour and (tags.get(_PLANAR) == 2 or 1 in extra):
         return next(_other_tiff(file, notify, image.tell()))
+    if image.mode == "F" and image.use_load_libtiff:
+        # libtiff returns the machine's byte order, and Pillow would swap big-endian floats a second time.
+        image.tile = [tile._replace(args=("F;32NF", *(tile.args or ())[1:])) for tile in image.tile]
     with libtiff_messages() as complaints:
         if bits <= 8:
             samples = _samples(image, lambda _: None)

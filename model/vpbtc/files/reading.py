@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -55,17 +56,15 @@ def read(path: FilePath, raw: RawFormat | None, notify: Notify) -> Iterator[Fram
 
 
 def _frames(file: BinaryIO, raw: RawFormat | None, notify: Notify) -> Iterator[Frame]:
-    # No frame with a header is shorter than 8 bytes, and one raw frame may be, so a live source is never waited for.
-    if raw is not None and not file.seekable():
+    if raw is not None:
+        # A peek takes what a pipe holds now, so it never waits for more than a frame.
+        if isinstance(file, io.BufferedReader) and file.peek().startswith((y4m.MAGIC, png.MAGIC)):
+            raise VpbtcError("has a header, so it is not raw frames: leave out the size and the pixel format")
         return read_raw(file, raw, notify)
-    head = file.read(8)
+    head = file.read(8)  # The shortest Netpbm picture, so a live source is not waited for.
     if not netpbm.MAGIC.match(head):
         head += file.read(10)
     file = unread(file, head)
-    if raw is not None:
-        if head.startswith((y4m.MAGIC, png.MAGIC)):
-            raise VpbtcError("has a header, so it is not raw frames: leave out the size and the pixel format")
-        return read_raw(file, raw, notify)
     if not head:
         raise VpbtcError("not a picture, but empty: check the program that wrote it")
     if head.startswith(y4m.MAGIC):

@@ -60,7 +60,8 @@ def _frame(page: tifffile.TiffPage, file_size: int, notify: Notify) -> Frame:
     extra = page.extrasamples[0] if page.extrasamples else None
     samples = samples[..., : colours + (extra in (_PREMULTIPLIED, _ALPHA))]
     if page.dtype.kind == "f":
-        pixels = floats_to_bytes(samples, notify)
+        pixels = floats_to_bytes(samples[..., :colours], notify)
+        pixels = np.dstack([pixels, (np.clip(samples[..., colours:], 0, 1) * 255 + 0.5).astype(np.uint8)])
     else:
         pixels = to_bytes(samples, 2**page.bitspersample - 1, notify)
     if page.photometric == _WHITE_IS_ZERO:
