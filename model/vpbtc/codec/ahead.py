@@ -1,18 +1,19 @@
 """Decoding the slices that are at hand on several threads.
 
 A slice has no length field, so a thread starts where a search finds a slice's head. Payload may imitate a head, so a
-result counts only once the slice before it is known to end where it starts.
+run counts only once the run before it is known to end where it starts.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from threading import Event
 
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
-from vpbtc.codec.slices import SliceResult, decode_slice
+from vpbtc.codec.slices import decode_run
 from vpbtc.frame import Plane
 from vpbtc.header import UNIT, Header
 from vpbtc.tables import Tables
@@ -23,32 +24,43 @@ def decode_ahead(
     span: tuple[int, int],
     header: Header,
     tables: Tables,
-    first: int,
+    runs: Sequence[range],
     planes: Sequence[Plane],
     pool: Executor,
     threads: int,
-) -> list[SliceResult]:
-    """The results of the slices from number `first`, which starts `span`, as far as the search guessed right."""
-    starts = _guess_starts(data, span, header, first)
-    results: dict[int, SliceResult] = {}
-    # Each number is drawn once, so even after a wrong guess no two threads paint the same lines.
-    jobs = iter(list(enumerate(starts, first)))
+) -> tuple[int, int]:
+    """As `decode_run` over consecutive runs, the first of which starts `span`, as far as the search guesses right."""
+    first = runs[0].start
+    starts = [span[0]]
+    guessed = Event()
+    results: dict[range, tuple[int, int]] = {}
+    # Each run is drawn once, so even after a wrong guess no two threads paint the same lines.
+    waiting = iter(runs)
 
     def work() -> None:
-        for number, start in jobs:
-            results[number] = decode_slice(data, start, header, tables, number, planes)
+        for run in waiting:
+            if run.start > first:
+                guessed.wait()
+            if run.start - first < len(starts):
+                results[run] = decode_run(data, starts[run.start - first], header, tables, run, planes)
 
-    others = [pool.submit(work) for _ in range(min(threads, len(starts)) - 1)]
+    try:
+        # The first run needs no guess, so it goes on during the search.
+        others = [pool.submit(work) for _ in range(min(threads, len(runs)) - 1)]
+        starts += _guess_starts(data, span, header, first + 1)
+    finally:
+        guessed.set()
     work()
     for other in others:
         other.result()
 
-    confirmed: list[SliceResult] = []
-    for number, start in enumerate(starts, first):
-        if start != (confirmed[-1].end if confirmed else span[0]) or not results[number].complete:
+    done, end = 0, span[0]
+    for run in runs:
+        if run not in results or (run.start - first, starts[run.start - first]) != (done, end):
             break
-        confirmed.append(results[number])
-    return confirmed
+        good, end = results[run]
+        done += good
+    return done, end
 
 
 def _guess_starts(data: bytes | bytearray, span: tuple[int, int], header: Header, first: int) -> list[int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
@@ -12,7 +11,7 @@ import numpy as np
 from vpbtc.codec.ahead import decode_ahead
 from vpbtc.codec.arrival import await_slice, await_strip, slice_head
 from vpbtc.codec.findings import Finding, Report, dropped
-from vpbtc.codec.slices import SliceResult, size_bounds
+from vpbtc.codec.slices import decode_run, size_bounds, split_runs
 from vpbtc.codec.window import Source, Window
 from vpbtc.errors import StreamError
 from vpbtc.frame import Frame, Plane
@@ -63,38 +62,54 @@ def _read_slices(
     least, most = (start + (slices - 1) * full[side] + last[side] for side in (0, 1))
     # Without bytes enough for the size there are no planes, and the loop only finds out which slice is at fault.
     planes = [np.empty(shape, np.uint8) for shape in header.shapes] if window.reach(least) else []
-    threads = min(threads, header.width * header.height // _THREAD_PIXELS) if planes else 1
-    if threads > 1:
+    threads = max(1, min(threads, header.width * header.height // _THREAD_PIXELS))
+    if planes:
         window.prefetch(most)
 
-    ahead: deque[SliceResult] = deque()
-    searched = start
-    result: SliceResult | None
-    for number in range(slices):
-        if not slice_head(header, number).startswith(window.take(start, SLICE_HEAD_BYTES)):
-            cause = "the slice does not start with its marker and number"
-            raise StreamError(cause, offset=start, frame=index, slice=number)
-        # Only in bytes that no search has seen, so that wrong guesses waste a frame's work at most.
-        if pool and threads > 1 and not ahead and start >= searched:
-            searched = min(window.end, most)
-            span = (start - window.base, searched - window.base)
-            ahead.extend(decode_ahead(window.data, span, header, tables, number, planes, pool, threads))
-        if ahead:
-            result = ahead.popleft()
-        elif planes:
-            result = await_slice(window, start, header, tables, number, planes)
-        else:
-            result, _ = await_strip(window, start, header, tables, number)
-
-        if result is None:
-            raise StreamError("the stream ends inside the slice", offset=window.end, frame=index, slice=number)
-        if not result.crc_ok or result.status >= len(STATUSES):
-            raise StreamError("the slice is damaged", offset=start, frame=index, slice=number)
-        if result.status:
-            if STATUSES[result.status] == "aborted":
-                raise StreamError(
-                    "the encoder aborted the frame in this slice", offset=start, frame=index, slice=number
-                )
-            report(Finding("padded", index, number, start))
-        start = window.base + result.end
+    # A run is one call of a kernel, which stops at a slice that is not at hand or not good.
+    runs, number, searched = split_runs(range(slices), threads), 0, start
+    for place, run in enumerate(runs):
+        if planes and number == run.start:
+            # Only in bytes that no search has seen, so that wrong guesses waste a frame's work at most.
+            if pool and threads > 1 and start >= searched:
+                searched = min(window.end, most)
+                span = (start - window.base, searched - window.base)
+                good, end = decode_ahead(window.data, span, header, tables, runs[place:], planes, pool, threads)
+            else:
+                good, end = decode_run(window.data, start - window.base, header, tables, run, planes)
+            number, start = number + good, window.base + end
+        while number < run.stop:
+            number, start = number + 1, _read_slice(window, start, header, tables, index, number, planes, report)
     return planes, start
+
+
+def _read_slice(
+    window: Window,
+    start: int,
+    header: Header,
+    tables: Tables,
+    index: int,
+    number: int,
+    planes: list[Plane],
+    report: Report,
+) -> int:
+    """Wait for one slice, paint and check it, and return the offset of its end."""
+
+    def error(cause: str, offset: int = start) -> StreamError:
+        return StreamError(cause, offset=offset, frame=index, slice=number)
+
+    if not slice_head(header, number).startswith(window.take(start, SLICE_HEAD_BYTES)):
+        raise error("the slice does not start with its marker and number")
+    if planes:
+        result = await_slice(window, start, header, tables, number, planes)
+    else:
+        result, _ = await_strip(window, start, header, tables, number)
+    if result is None:
+        raise error("the stream ends inside the slice", window.end)
+    if not result.crc_ok or result.status >= len(STATUSES):
+        raise error("the slice is damaged")
+    if STATUSES[result.status] == "aborted":
+        raise error("the encoder aborted the frame in this slice")
+    if STATUSES[result.status] == "padded":
+        report(Finding("padded", index, number, start))
+    return window.base + result.end

@@ -98,7 +98,7 @@ class Scanner:
                 settled, records = at + size, 0
                 yield piece
             at += size
-        if window.end > settled:
+        if header and window.end > settled:  # With no header at all there is no stream to have a gap in.
             yield Gap(settled, window.end - settled)
 
     def _search(self, at: int, settled: int) -> tuple[int, bytes] | None:

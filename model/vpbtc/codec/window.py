@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+import io
+import os
+import stat
+from typing import Any, Protocol
 
 _CHUNK = 1 << 20
 
@@ -23,8 +26,9 @@ class Window:
         self.base = 0
         self.data: bytes | bytearray
         self._file: Readable | None = None
+        self._stored = False
         if hasattr(source, "read"):
-            self._file, self.data = source, bytearray()
+            self._file, self.data, self._stored = source, bytearray(), _is_stored(source)
         else:
             # Through a memoryview, because bytes(5) would make five zero bytes of a number.
             self.data = source if isinstance(source, bytes) else bytes(memoryview(source))
@@ -49,7 +53,7 @@ class Window:
 
     def prefetch(self, end: int) -> None:
         """Read up to `end` if that cannot block, as in a regular file."""
-        if getattr(self._file, "seekable", bool)():
+        if self._stored:
             self.reach(end)
 
     def take(self, start: int, size: int) -> bytes:
@@ -62,3 +66,11 @@ class Window:
         if isinstance(self.data, bytearray) and offset > self.base:
             del self.data[: offset - self.base]
             self.base = offset
+
+
+def _is_stored(file: Any) -> bool:
+    """Whether all the bytes exist already. To be seekable is not enough: some devices are."""
+    try:
+        return isinstance(file, io.BytesIO) or stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+    except (AttributeError, OSError):
+        return False

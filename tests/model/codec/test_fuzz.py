@@ -13,7 +13,7 @@ import pytest
 from vpbtc import VpbtcError, codec, golden
 from vpbtc.codec import reader
 from vpbtc.codec.arrival import slice_head
-from vpbtc.codec.slices import decode_slice, size_bounds
+from vpbtc.codec.slices import decode_run, decode_slice, size_bounds
 from vpbtc.config import CHROMAS, MODES, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.header import RECORD_MAGIC, Header
@@ -128,12 +128,13 @@ def test_the_kernels_stay_inside_their_buffers(rng):
                 plane[:] = 77
             view = memoryview(bytes([outside]) * 64 + data + bytes([outside]) * most)[64 : 64 + len(data)]
             result = decode_slice(view, 0, header, default_tables(), number, planes)
+            run = decode_run(view, 0, header, default_tables(), range(number, number + 1), planes)
             assert all((store[:guard] == outside).all() and (store[-guard:] == outside).all() for store in stores)
             # Other threads own the other slices' lines.
             top = number * header.slice_lines
             assert (np.delete(planes[0], np.s_[top : top + header.slice_lines], axis=0) == 77).all()
             assert least <= result.end <= most and result.complete == (result.end <= len(data))
-            outcomes.append((result, [plane.tobytes() for plane in planes]))
+            outcomes.append((result, run, [plane.tobytes() for plane in planes]))
         assert outcomes[0] == outcomes[1]
 
 

@@ -4,6 +4,7 @@ import io
 import os
 import struct
 import tracemalloc
+import tty
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -46,10 +47,10 @@ def contents(frames):
     return [(f.chroma, f.matrix, f.full_range, f.rate, f.width, [p.tobytes() for p in f.planes]) for f in frames]
 
 
-def spy(monkeypatch, module):
-    """The offsets at which `module` has decoded a slice."""
-    starts, original = [], module.decode_slice
-    monkeypatch.setattr(module, "decode_slice", lambda *args: starts.append(args[1]) or original(*args))
+def spy(monkeypatch, module, name):
+    """The offsets at which `module` has called this decoding function."""
+    starts, original = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *args: starts.append(args[1]) or original(*args))
     return starts
 
 
@@ -74,9 +75,12 @@ def test_a_frame_never_waits_for_a_byte_after_it(rng, mode, salvage):
 
 
 @pytest.mark.parametrize("salvage", [False, True])
-def test_a_pipe_that_stays_open_delivers_each_frame(rng, monkeypatch, salvage):
+@pytest.mark.parametrize("link", [os.pipe, os.openpty])
+def test_a_link_that_stays_open_delivers_each_frame(rng, monkeypatch, link, salvage):
     monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
-    outlet, inlet = os.pipe()
+    outlet, inlet = link()
+    if os.isatty(inlet):
+        tty.setraw(inlet)
     with open(outlet, "rb") as source, ThreadPoolExecutor(1) as pool, open(inlet, "wb", buffering=0) as sink:
         frames = codec.decode(source, threads=2, salvage=salvage)
         for part in video(rng):
@@ -86,7 +90,7 @@ def test_a_pipe_that_stays_open_delivers_each_frame(rng, monkeypatch, salvage):
 
 def test_a_trickle_is_not_parsed_again_for_each_byte(rng, monkeypatch):
     data = codec.Encoder(Coding(slice_lines=256)).encode(Frame((rng.integers(0, 256, (256, 256), np.uint8),)))
-    starts = spy(monkeypatch, arrival)
+    starts = spy(monkeypatch, arrival, "decode_slice")
     next(codec.decode(Port(data, 1)))
     assert len(data) > 12000 and len(starts) < 25
 
@@ -106,9 +110,10 @@ def test_memory_does_not_grow_with_the_stream(rng, salvage):
 @pytest.mark.parametrize("source", [bytes, io.BytesIO, Port])
 def test_threads_give_the_same_frames(rng, monkeypatch, source):
     monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
-    data, starts = b"".join(video(rng, 3, 70, 90, "420")), spy(monkeypatch, ahead)
+    data, starts = b"".join(video(rng, 3, 70, 90, "420")), spy(monkeypatch, ahead, "decode_run")
+    alone = spy(monkeypatch, arrival, "decode_slice")
     assert contents(codec.decode(source(data), threads=3)) == contents(golden.decode(data))
-    assert len(starts) >= (3 if source is Port else 3 * 12)
+    assert len(starts) > 3 and bool(alone) == (source is Port)
 
 
 def test_a_payload_that_imitates_the_next_slice_misleads_no_thread(rng, monkeypatch):
@@ -119,9 +124,9 @@ def test_a_payload_that_imitates_the_next_slice_misleads_no_thread(rng, monkeypa
         body = arrival.slice_head(header, number) + rng.bytes(28) + arrival.slice_head(header, number + 1)
         body += rng.bytes(32) + bytes(8)
         data += body + struct.pack("<I", zlib.crc32(body))
-    starts = spy(monkeypatch, ahead)
+    starts = spy(monkeypatch, ahead, "decode_run")
     assert contents(codec.decode(data, threads=2)) == contents(golden.decode(data))
-    assert 64 in starts  # The imitation in slice 0 was tried.
+    assert any(start % 80 == 64 for start in starts)  # An imitation was tried.
 
 
 @pytest.mark.parametrize("mode", MODES)
