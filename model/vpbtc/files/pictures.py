@@ -50,6 +50,10 @@ def _frames(file: BinaryIO, kind: str, notify: Notify) -> Iterator[Frame]:
         yield _grey_if_grey(frame)
         return
     size = file.seek(0, os.SEEK_END)
+    if kind == "GIF":  # Pillow takes the end of the file for the end of the animation.
+        file.seek(max(size - 4096, 0))
+        if not file.read().rstrip(b"\0\r\n").endswith(b";"):
+            raise ValueError("cut short")
     try:
         image = Image.open(file, formats=[kind])
     except UnidentifiedImageError:
