@@ -1,4 +1,4 @@
-"""The colour formulas of `docs/format.md`, as plain loops that LLVM vectorises. The caller checks all shapes.
+"""The colour formulas of `docs/format.md`, mostly as plain loops that LLVM vectorises. The caller checks shapes.
 
 Resampling always takes four samples and rounds once. On an axis that does not change it takes the same sample twice,
 which scales the sum and the divisor alike.
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpbtc.codec.kernels.jit import helper, kernel
+from vpbtc.codec.kernels.lanes import LANE_BYTES, load, select, splat, store
 from vpbtc.frame import Plane
 
 Line = NDArray[np.int16]
@@ -91,7 +92,12 @@ def enlarge(source: Plane, line: Line, out: Plane) -> None:
 def mix(grey: Plane, cb: Plane, cr: Plane, black: int, gains: tuple[int, int, int], out: Plane) -> None:
     """One of red, green and blue, from planes of its size."""
     a, b, c = gains
-    offset = 32768 - a * black - 128 * (b + c)
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
-            out[y, x] = _clip(np.int32(a * grey[y, x] + b * cb[y, x] + c * cr[y, x] + offset) >> 16)  # type: ignore[arg-type]
+    bias = 32768 - a * black - 128 * (b + c)
+    for offset in range(0, out.size, LANE_BYTES):
+        count = out.size - offset
+        y, u, v = load(grey, offset, count), load(cb, offset, count), load(cr, offset, count)
+        result = splat(0)
+        for shift in range(0, 32, 8):
+            value = (y >> shift & 255) * a + (u >> shift & 255) * b + (v >> shift & 255) * c + bias
+            result = result | select(value > 0xFFFFFF, 255, value >> 16 & (value > 0)) << shift
+        store(out, offset, count, result)
