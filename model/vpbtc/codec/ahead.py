@@ -7,13 +7,13 @@ run counts only once the run before it is known to end where it starts.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from threading import Event
 
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
 from vpbtc.codec.slices import decode_run
+from vpbtc.codec.threads import shared_pool
 from vpbtc.frame import Plane
 from vpbtc.header import UNIT, Header
 from vpbtc.tables import Tables
@@ -26,7 +26,6 @@ def decode_ahead(
     tables: Tables,
     runs: Sequence[range],
     planes: Sequence[Plane],
-    pool: Executor,
     threads: int,
 ) -> tuple[int, int]:
     """As `decode_run` over consecutive runs, the first of which starts `span`, as far as the search guesses right."""
@@ -46,7 +45,7 @@ def decode_ahead(
 
     try:
         # The first run needs no guess, so it goes on during the search.
-        others = [pool.submit(work) for _ in range(min(threads, len(runs)) - 1)]
+        others = [shared_pool().submit(work) for _ in range(min(threads, len(runs)) - 1)]
         starts += _guess_starts(data, span, header, first + 1)
     finally:
         guessed.set()

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -28,22 +26,21 @@ def read_stream(source: Source, tables: Tables | None, threads: int, report: Rep
     window = Window(source)
     offset = index = 0
     rate = expected = None
-    with ThreadPoolExecutor(threads - 1) if threads > 1 else nullcontext() as pool:
-        while window.reach(offset + 1) or not index:
-            while window.take(offset, len(RECORD_MAGIC)) == RECORD_MAGIC:
-                size = record_size(window.take(offset, RECORD_HEAD_BYTES))
-                rate = parse_record(window.take(offset, size), offset=offset, frame=index) or rate
-                offset += size
-                window.release(offset)
-            header = Header.unpack(window.take(offset, HEADER_BYTES), offset=offset, frame=index)
-            if gap := dropped(expected, header.counter):
-                report(Finding("dropped", index, None, offset, gap))
-            planes, offset = _read_slices(
-                window, offset + HEADER_BYTES, header, header.choose_tables(tables), index, pool, threads, report
-            )
+    while window.reach(offset + 1) or not index:
+        while window.take(offset, len(RECORD_MAGIC)) == RECORD_MAGIC:
+            size = record_size(window.take(offset, RECORD_HEAD_BYTES))
+            rate = parse_record(window.take(offset, size), offset=offset, frame=index) or rate
+            offset += size
             window.release(offset)
-            yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
-            index, expected = index + 1, header.counter + 1
+        header = Header.unpack(window.take(offset, HEADER_BYTES), offset=offset, frame=index)
+        if gap := dropped(expected, header.counter):
+            report(Finding("dropped", index, None, offset, gap))
+        planes, offset = _read_slices(
+            window, offset + HEADER_BYTES, header, header.choose_tables(tables), index, threads, report
+        )
+        window.release(offset)
+        yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
+        index, expected = index + 1, header.counter + 1
 
 
 def _read_slices(
@@ -52,7 +49,6 @@ def _read_slices(
     header: Header,
     tables: Tables,
     index: int,
-    pool: Executor | None,
     threads: int,
     report: Report,
 ) -> tuple[list[Plane], int]:
@@ -71,10 +67,10 @@ def _read_slices(
     for place, run in enumerate(runs):
         if planes and number == run.start:
             # Only in bytes that no search has seen, so that wrong guesses waste a frame's work at most.
-            if pool and threads > 1 and start >= searched:
+            if threads > 1 and start >= searched:
                 searched = min(window.end, most)
                 span = (start - window.base, searched - window.base)
-                good, end = decode_ahead(window.data, span, header, tables, runs[place:], planes, pool, threads)
+                good, end = decode_ahead(window.data, span, header, tables, runs[place:], planes, threads)
             else:
                 good, end = decode_run(window.data, start - window.base, header, tables, run, planes)
             number, start = number + good, window.base + end
