@@ -13,6 +13,9 @@ from vpbtc.tables import Tables, default_tables
 MAX_SIDE = 16384
 BETA_BITS = 12
 """Fractional bits of beta. Twelve make the default of 0.02 decide every level pair as the real number does."""
+BUDGET_BITS = 8
+"""Fractional bits of the bits a pixel that the rate control aims at."""
+DEFAULT_QUALITY = 9
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,16 @@ class Mode:
     """Which of the mode-specific fields of `Coding` it reads."""
     block_bits: int
     """The most bits that a block can take."""
+    beta: float = 0
+    """Its beta where none is given."""
 
 
 MODES = {
-    "ambtc": Mode(0, (), 32),
-    "vpbtc": Mode(1, ("beta", "level_bits"), 22),
-    "tievq": Mode(2, ("beta", "level_bits", "tables"), 25),
+    "ambtc": Mode(0, ("bare",), 32),
+    "vpbtc": Mode(1, ("beta", "level_bits"), 22, 0.02),
+    "tievq": Mode(2, ("beta", "level_bits", "tables"), 25, 0.02),
+    "fixed": Mode(3, ("tables", "bare"), 16),
+    "adaptive": Mode(4, ("quality", "bpp", "beta", "tables"), 96),
 }
 CHROMAS = ("grey", "420", "422", "444")
 MATRICES = ("bt601", "bt709", "bt2020")
@@ -63,14 +70,22 @@ def check_size(width: object, height: object) -> None:
 class Coding:
     """Everything but the picture that decides the bytes of a stream."""
 
-    mode: str = "tievq"
-    beta: float = 0.02
+    mode: str = "adaptive"
+    quality: int | None = None
+    """None is `DEFAULT_QUALITY`, or with `bpp` the rate control's choice."""
+    bpp: float | None = None
+    fifo_bytes: int | None = None
+    """The FIFO before the link. It decides the bytes only with `bpp`, which then never overflows it."""
+    beta: float | None = None
+    """None is the mode's own: 0.02, but 0 in `adaptive`."""
     level_bits: int = 8
     tables: Tables = field(default_factory=default_tables)
     chroma: str | None = None
     """None keeps a picture's own layout, and takes 4:4:4 for RGB."""
     slice_lines: int = 32
     first_frame: int = 0
+    bare: bool = False
+    """Blocks alone, with no header, slices or CRC."""
 
     def __post_init__(self) -> None:
         check_choice("mode", self.mode, MODES)
@@ -81,8 +96,18 @@ class Coding:
             self.chroma_for(self.chroma)
         if self.slice_lines % 4:
             raise ConfigError(f"slice lines must be a multiple of 4, not {self.slice_lines}")
-        if isinstance(self.beta, bool) or not isinstance(self.beta, Real) or not 0 <= float(self.beta) <= 0.5:
-            raise ConfigError(f"beta must be a number from 0 to 0.5, not {self.beta!r}")
+        for name, low, high in (("quality", 0, 15), ("fifo_bytes", 512, 1 << 24)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_integer(name.replace("_", " "), getattr(self, name), low, high))
+        for name, least, most in (("beta", 0, 0.5), ("bpp", 0.5, 3)):
+            value = getattr(self, name)
+            if value is not None and (
+                isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most
+            ):
+                raise ConfigError(f"{name} must be a number from {least} to {most}, not {value!r}")
+        if self.quality is not None and self.bpp is not None:
+            raise ConfigError("with bpp the rate control chooses the quality: leave one of the two out")
+        check_choice("bare", self.bare, (False, True))
         self._refuse_unused_settings()
 
     def _refuse_unused_settings(self) -> None:
@@ -107,7 +132,17 @@ class Coding:
     @property
     def beta_fixed(self) -> int:
         """Beta in units of 2**-BETA_BITS, rounded to the nearest."""
-        return int(self.beta * 2**BETA_BITS + 0.5)
+        return int((MODES[self.mode].beta if self.beta is None else self.beta) * 2**BETA_BITS + 0.5)
+
+    @property
+    def row_quality(self) -> int:
+        """The quality of every row, where no rate control chooses it."""
+        return DEFAULT_QUALITY if self.quality is None else self.quality
+
+    @property
+    def budget(self) -> int:
+        """`bpp` in units of 2**-BUDGET_BITS, rounded down; 0 without rate control."""
+        return int((self.bpp or 0) * 2**BUDGET_BITS)
 
 
 @dataclass(frozen=True, kw_only=True)

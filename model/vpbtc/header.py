@@ -48,6 +48,8 @@ class Header:
     beta: int
     tables: int
     counter: int
+    quality: int = 0
+    budget: int = 0
     chroma: str = "grey"
     matrix: str = "bt601"
     full_range: bool = True
@@ -64,6 +66,8 @@ class Header:
             beta=coding.beta_fixed if coding.uses("beta") else 0,
             tables=coding.tables.identity if coding.uses("tables") else 0,
             counter=counter % 2**32,
+            quality=coding.row_quality if coding.uses("quality") and not coding.budget else 0,
+            budget=coding.budget,
             chroma=like.chroma if like else coding.chroma_for("grey"),
             matrix=like.matrix if like else cls.matrix,
             full_range=like.full_range if like else cls.full_range,
@@ -92,7 +96,7 @@ class Header:
     def pack(self) -> bytes:
         colour = CHROMAS.index(self.chroma) | MATRICES.index(self.matrix) << 2 | (not self.full_range) << 5
         picture = (self.width, self.height, 8, colour)
-        settings = (self.level_bits, 0, self.slice_lines, self.beta, 0, self.tables)
+        settings = (self.level_bits, self.quality, self.slice_lines, self.beta, self.budget, self.tables)
         body = _LAYOUT.pack(FRAME_MAGIC, VERSION, MODES[self.mode].number, *picture, *settings, self.counter)
         return body + struct.pack("<I", zlib.crc32(body))
 
@@ -122,7 +126,9 @@ class Header:
         settings = MODES[_MODE_NAMES[mode]].settings
         require(5 <= bits <= 8 if "level_bits" in settings else bits == 0, f"a level cannot have {bits} bits")
         require(beta <= (2 ** (BETA_BITS - 1) if "beta" in settings else 0), f"beta {beta} is out of range")
-        require(quality == budget == 0 and ("tables" in settings or tables == 0), "an unused setting is not 0")
+        for name, value in (("quality", quality), ("bpp", budget), ("tables", tables)):
+            require(name in settings or value == 0, "an unused setting is not 0")
+        require(quality < 16, f"quality {quality} is out of range")
         return cls(
             mode=_MODE_NAMES[mode],
             width=width,
@@ -132,6 +138,8 @@ class Header:
             beta=beta,
             tables=tables,
             counter=counter,
+            quality=quality,
+            budget=budget,
             chroma=CHROMAS[colour & 3],
             matrix=MATRICES[colour >> 2 & 7],
             full_range=not colour & 32,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from vpbtc.golden.bits import CodedRow, packer
 from vpbtc.golden.difference import CodedFrame, Difference, first_difference
 from vpbtc.golden.framing import framer
 from vpbtc.golden.modes import ROW_CODERS
+from vpbtc.golden.rate_control import RateControl
 from vpbtc.golden.stages import Ints
 from vpbtc.header import Header
 from vpbtc.records import rate_record
@@ -27,8 +29,7 @@ def trace(frame: Frame, coding: Coding, plane: int = 0) -> dict[str, Ints]:
 
     "bits" is the length of the block's code.
     """
-    samples = colour.convert(frame, coding.chroma_for(frame.chroma)).planes[plane]
-    rows = [row.stages | {"bits": row.lengths.sum(axis=1)} for row in _rows(samples, coding)]
+    rows = [row.stages | {"bits": row.lengths.sum(axis=1)} for row in Encoder(coding).code(frame).planes[plane]]
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -39,6 +40,12 @@ class Encoder:
         self._coding = coding
         self._frames = 0
         self._rate: Fraction | None = None
+        self._controls: dict[tuple[int, int, str], RateControl] = {}
+
+    def fault(self) -> None:
+        """Count a frame that a core closed as padded or aborted. The rate control starts afresh after it."""
+        self._frames += 1
+        self._controls = {}
 
     def encode(self, frame: Frame) -> bytes:
         """The bytes of the next frame, after a rate record if its rate is new."""
@@ -57,9 +64,25 @@ class Encoder:
         record = b""
         if frame.rate is not None and frame.rate != self._rate:
             record, self._rate = rate_record(frame.rate), frame.rate
-        planes = [_rows(plane, coding) for plane in frame.planes]
+        planes = self._controlled(frame, header) if coding.budget else [_rows(plane, coding) for plane in frame.planes]
         slices = [
             framer(header.counter, number, packer(planes[plane][row] for plane, row in header.rows(number)))
             for number in range(header.slices)
         ]
         return CodedFrame(place, record, header, planes, slices)
+
+    def _controlled(self, frame: Frame, header: Header) -> list[list[CodedRow]]:
+        """The rows by plane, under the rate control. It starts afresh when the size or the layout changes."""
+        kind = (frame.width, frame.height, frame.chroma)
+        self._controls = {kind: self._controls.get(kind) or RateControl(self._coding, *kind)}
+        blocks = [stages.line_buffer(plane) for plane in frame.planes]
+        order = [place for number in range(header.slices) for place in header.rows(number)]
+        stripes: list[list[Ints]] = []
+        for plane, row in order:
+            if plane == 0:
+                stripes.append([])
+            stripes[-1].append(blocks[plane][row])
+        planes: list[list[CodedRow]] = [[] for _ in blocks]
+        for (plane, _), coded in zip(order, chain(*self._controls[kind].code_frame(stripes)), strict=True):
+            planes[plane].append(coded)
+        return planes

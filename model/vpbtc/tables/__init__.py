@@ -7,40 +7,87 @@ import os
 import struct
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from vpbtc.errors import VpbtcError
+from vpbtc.tables.classes import CODE_BITS, CONTEXTS, MAX_RICE, SKIP, SYMBOLS
 
 WORDS = 128
 """Stored codebook words. With their complements they act as 256."""
 MAX_FILE_BYTES = 1 << 20
 _FORMAT = "vpbtc-tables"
 _VERSION = 1
+_LIMITS = {
+    "words": ((WORDS,), 1, 0xFFFE),
+    "weights": ((WORDS,), 0, 3),
+    "shapes": ((WORDS, 16), -127, 127),
+    "levels": ((14,), 0, 64),
+    "lengths": ((CONTEXTS, SYMBOLS), 1, CODE_BITS),
+    "rice": ((CONTEXTS, SYMBOLS), 0, MAX_RICE),
+}
+"""Each table's dimensions, and its least and greatest entry."""
+
+
+def _checked(name: str, table: object, shape: tuple[int, ...]) -> Any:
+    """The table as nested tuples, or an error that says what it should be."""
+    sizes, low, high = _LIMITS[name]
+    if shape and isinstance(table, list | tuple) and len(table) == shape[0]:
+        return tuple(_checked(name, entry, shape[1:]) for entry in table)
+    if not shape and type(table) is int and low <= table <= high:
+        return table
+    raise VpbtcError(f"a codebook needs {' x '.join(map(str, sizes))} {name}, each a whole number from {low} to {high}")
 
 
 @dataclass(frozen=True, repr=False)
 class Tables:
-    """A trained codebook. Bit `4 * row + column` of a word belongs to that pixel of the block."""
+    """Everything that is trained."""
 
     words: tuple[int, ...]
+    """The binary codebook. Bit `4 * row + column` of a word belongs to that pixel of the block."""
+    weights: tuple[int, ...]
+    """By word, the quarter octaves by which its shape outweighs its correlation. Only an encoder needs them."""
+    shapes: tuple[tuple[int, ...], ...]
+    """By word and pixel, what a decoder paints, in 128ths of the gain."""
+    levels: tuple[int, ...]
+    """The upper half of the levels for 2, then 3, then 4 planes, rising from the centre, in 128ths of the range."""
+    lengths: tuple[tuple[int, ...], ...]
+    """By context and symbol, the length of the symbol's prefix code."""
+    rice: tuple[tuple[int, ...], ...]
+    """By context and symbol, the low bits of a mean's difference that are sent as they are."""
 
     def __post_init__(self) -> None:
-        if len(self.words) != WORDS or not all(type(word) is int and 0 < word < 0xFFFF for word in self.words):
-            raise VpbtcError(f"a codebook needs {WORDS} words, each a whole number from 1 to 65534")
+        for name, (shape, _, _) in _LIMITS.items():
+            object.__setattr__(self, name, _checked(name, getattr(self, name), shape))
+        for lengths in self.lengths:
+            if sum(1 << CODE_BITS - length for length in lengths) != 1 << CODE_BITS or lengths[SKIP] != CODE_BITS:
+                raise VpbtcError(f"each row of lengths must make a complete prefix code, and end with {CODE_BITS}")
 
     def __repr__(self) -> str:
         return f"Tables({self.identity:08x})"
 
-    @property
+    def __hash__(self) -> int:
+        return self.identity
+
+    @cached_property
     def identity(self) -> int:
         """The number by which a frame header names these tables."""
-        return zlib.crc32(struct.pack(f"<{WORDS}H", *self.words))
+        small = chain(self.weights, *self.shapes, self.levels, *self.lengths, *self.rice)
+        return zlib.crc32(struct.pack(f"<{WORDS}H", *self.words) + bytes(entry & 0xFF for entry in small))
+
+    def plane_levels(self, planes: int) -> tuple[int, ...]:
+        """By a pixel's value in 1 to 4 planes, its distance from the centre in 128ths of the range."""
+        half = 1 << planes - 1
+        upper = (64,) if planes == 1 else self.levels[half - 2 : 2 * half - 2]
+        return (*(-level for level in reversed(upper)), *upper)
 
     def to_json(self) -> str:
         """The text of a codebook file."""
-        content = {"format": _FORMAT, "version": _VERSION, "words": self.words}
-        return "{\n" + ",\n".join(f' "{key}": {json.dumps(value)}' for key, value in content.items()) + "\n}\n"
+        content = {"format": _FORMAT, "version": _VERSION} | {name: getattr(self, name) for name in _LIMITS}
+        lines = (f' "{key}": {json.dumps(value)}'.replace("], [", "],\n  [") for key, value in content.items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def load_tables(path: str | os.PathLike[str]) -> Tables:
@@ -55,7 +102,7 @@ def load_tables(path: str | os.PathLike[str]) -> Tables:
             raise KeyError("format")
         if content["version"] != _VERSION:
             raise VpbtcError(f"codebook version {content['version']!r} is unknown: upgrade vpbtc")
-        return Tables(tuple(content["words"]))
+        return Tables(**{name: content[name] for name in _LIMITS})
     except OSError as error:
         raise VpbtcError(f"{path}: {error.strerror}") from None
     except VpbtcError as error:

@@ -17,7 +17,7 @@ def bitmap_weights(planes: Iterable[Plane]) -> Ints:
 
     Blocks that are uniform at the default beta are never searched, and do not count.
     """
-    weights, beta = np.zeros(1 << 16, np.int64), Coding().beta_fixed
+    weights, beta = np.zeros(1 << 16, np.int64), Coding(mode="tievq").beta_fixed
     for plane in planes:
         for blocks in stages.line_buffer(plane):
             _, bitmap = stages.mean_bitmap(blocks)

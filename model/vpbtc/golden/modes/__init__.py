@@ -6,7 +6,7 @@ from typing import Protocol
 
 from vpbtc.config import Coding
 from vpbtc.golden.bits import BitReader, CodedRow
-from vpbtc.golden.modes import ambtc, tievq, vpbtc
+from vpbtc.golden.modes import adaptive, ambtc, fixed, tievq, vpbtc
 from vpbtc.golden.stages import Ints
 from vpbtc.header import Header
 from vpbtc.tables import Tables
@@ -20,4 +20,4 @@ class RowCoder(Protocol):
     def decode_row(self, reader: BitReader, count: int, header: Header, tables: Tables) -> Ints: ...
 
 
-ROW_CODERS: dict[str, RowCoder] = {"ambtc": ambtc, "vpbtc": vpbtc, "tievq": tievq}
+ROW_CODERS: dict[str, RowCoder] = {"ambtc": ambtc, "vpbtc": vpbtc, "tievq": tievq, "fixed": fixed, "adaptive": adaptive}
