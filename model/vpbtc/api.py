@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vpbtc import codec
+from vpbtc.codec.bare import encoder_for
 from vpbtc.codec.colour import convert
 from vpbtc.codec.threads import thread_count
 from vpbtc.codec.window import Source
@@ -23,12 +24,16 @@ def encode(
     array: ArrayLike,
     *,
     mode: str = Coding.mode,
-    beta: float = Coding.beta,
+    quality: int | None = Coding.quality,
+    bpp: float | None = Coding.bpp,
+    fifo_bytes: int | None = Coding.fifo_bytes,
+    beta: float | None = Coding.beta,
     level_bits: int = Coding.level_bits,
     codebook: str | os.PathLike[str] | None = None,
     chroma: str | None = Coding.chroma,
     slice_lines: int = Coding.slice_lines,
     first_frame: int = Coding.first_frame,
+    bare: bool = Coding.bare,
     threads: int | None = None,
 ) -> bytes:
     """Return the `.vpb` stream of a picture of uint8: grey as [line, column], or RGB as [line, column, 3].
@@ -37,20 +42,25 @@ def encode(
     """
     coding = Coding(
         mode=mode,
+        quality=quality,
+        bpp=bpp,
+        fifo_bytes=fifo_bytes,
         beta=beta,
         level_bits=level_bits,
         tables=default_tables() if codebook is None else load_tables(codebook),
         chroma=chroma,
         slice_lines=slice_lines,
         first_frame=first_frame,
+        bare=bare,
     )
+    coding.refuse_idle_fifo()
     samples = np.asarray(array)
     if samples.dtype != np.uint8 or samples.ndim < 2 or samples.shape[2:] not in ((), (3,)):
         raise VpbtcError(
             f"a picture is uint8 shaped (height, width) or (height, width, 3), not {samples.dtype} {samples.shape}"
         )
     frame = Frame((samples,)) if samples.ndim == 2 else Frame(tuple(samples.transpose(2, 0, 1)), "rgb")
-    return codec.Encoder(coding, thread_count(threads)).encode(frame)
+    return encoder_for(coding, thread_count(threads)).encode(frame)
 
 
 def decode(

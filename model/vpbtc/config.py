@@ -109,6 +109,8 @@ class Coding:
             raise ConfigError("with bpp the rate control chooses the quality: leave one of the two out")
         check_choice("bare", self.bare, (False, True))
         self._refuse_unused_settings()
+        if self.bare and (self.slice_lines, self.first_frame) != (Coding.slice_lines, Coding.first_frame):
+            raise ConfigError("the bare form has no slices and no frame counter: leave out slice lines and first frame")
 
     def _refuse_unused_settings(self) -> None:
         for setting in fields(self):
@@ -117,6 +119,11 @@ class Coding:
             if users and self.mode not in users and getattr(self, setting.name) != default:
                 name = "a codebook" if setting.name == "tables" else setting.name.replace("_", " ")
                 raise ConfigError(f"mode {self.mode} does not use {name}: leave it out, or use {' or '.join(users)}")
+
+    def refuse_idle_fifo(self) -> None:
+        """For an encoder in software, which has no FIFO of its own to size."""
+        if self.fifo_bytes is not None and self.bpp is None:
+            raise ConfigError("without bpp, fifo bytes only sizes a core's FIFO: add bpp, or leave it out")
 
     def uses(self, setting: str) -> bool:
         """Whether the mode reads this mode-specific field."""

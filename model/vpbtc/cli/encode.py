@@ -34,9 +34,10 @@ def encode(
 
     Colour stays colour, unless `--chroma grey`. `-` is standard input or output.
     """
-    from vpbtc.codec import Encoder
+    from vpbtc.codec.bare import encoder_for
     from vpbtc.codec.threads import thread_count
 
+    coding.refuse_idle_fifo()
     piped = is_standard_output(target)
     if piped and as_json:
         context.fail("--json and the stream cannot share standard output: name an output file")
@@ -44,7 +45,7 @@ def encode(
         context.fail("raw input needs both --size and --pixel-format, and other input takes neither")
     raw = RawFormat(*size, pixel_format) if size and pixel_format else None
 
-    encoder = Encoder(coding, thread_count(threads))
+    encoder = encoder_for(coding, thread_count(threads))
     frames = []
     count = written = pixels = 0
     with atomic_output(target, inputs=(source, context.params["codebook"])) as file:

@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from vpbtc.config import BYTES_PER_BEAT, CHROMAS, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
+from vpbtc.config import BYTES_PER_BEAT, CHROMAS, DEFAULT_QUALITY, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
 from vpbtc.files import PIXEL_FORMATS
 from vpbtc.tables import default_tables, load_tables
 
@@ -35,7 +35,26 @@ def parse_size(text: str) -> tuple[int, int]:
 
 _CODING: dict[str, dict[str, Any]] = {
     "mode": {"type": _choice(MODES), "help": "How a 4x4 block is coded."},
-    "beta": {"type": float, "help": "Weber threshold, 0 to 0.5. Higher sends more blocks as their mean alone."},
+    "quality": {
+        "type": int,
+        "metavar": "0..15",
+        "help": f"For adaptive: higher is larger and better.  [default: {DEFAULT_QUALITY}]",
+    },
+    "bpp": {
+        "type": float,
+        "metavar": "0.5..3",
+        "help": "For adaptive, in place of --quality: the bits a pixel that a frame stays within, framing included.",
+    },
+    "fifo_bytes": {
+        "type": int,
+        "metavar": "N",
+        "help": "The FIFO before the link, 512 or more. With --bpp, a link of that rate never overflows it.",
+    },
+    "beta": {
+        "type": float,
+        "help": "Weber threshold, 0 to 0.5. Higher sends more blocks as their mean alone."
+        f"  [default: {MODES['tievq'].beta}, but {MODES['adaptive'].beta} in adaptive]",
+    },
     "level_bits": {"type": int, "metavar": "5..8", "help": "Bits for each of a block's two levels."},
     "codebook": {"type": click.Path(), "metavar": "FILE", "help": "A codebook in place of the built-in one."},
     "chroma": {
@@ -44,6 +63,7 @@ _CODING: dict[str, dict[str, Any]] = {
     },
     "slice_lines": {"type": int, "help": "Lines in a slice, a multiple of 4."},
     "first_frame": {"type": int, "help": "The frame counter of the first frame."},
+    "bare": {"is_flag": True, "help": "For ambtc and fixed: the blocks alone, as in a frame buffer. No header or CRC."},
 }
 _CORE: dict[str, dict[str, Any]] = {
     "size": {"type": parse_size, "metavar": "WxH", "help": "The picture size that the core is built for."},

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
+from vpbtc.config import Coding
 from vpbtc.errors import StreamError
 from vpbtc.frame import Frame
 from vpbtc.golden import stages
@@ -34,9 +36,28 @@ def decode(data: bytes, tables: Tables | None = None) -> Iterator[Frame]:
             part, offset = _decode_slice(data, offset, header, header.choose_tables(tables), frame, number)
             for (plane, _), row in zip(header.rows(number), part, strict=True):
                 rows[plane].append(row)
-        planes = (stages.raster(np.stack(rows[n]), width, height) for n, (height, width) in enumerate(header.shapes))
-        yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
+        yield _frame(header, rows, rate)
         frame += 1
+
+
+def decode_bare(data: bytes, coding: Coding, width: int, height: int) -> Iterator[Frame]:
+    """The frames of a bare stream, which tells nothing about itself. It is grey unless `coding` names a layout."""
+    header, reader, coder = Header.of(coding, width, height, 0), BitReader(data), ROW_CODERS[coding.mode]
+    frame = 0
+    while reader.position < 8 * len(data) or not frame:
+        rows: list[list[Ints]] = [[] for _ in header.shapes]
+        try:
+            for plane, _ in (place for number in range(header.slices) for place in header.rows(number)):
+                rows[plane].append(coder.decode_row(reader, -(-header.shapes[plane][1] // 4), header, coding.tables))
+        except EOFError:
+            raise StreamError("the stream ends inside the frame", offset=len(data), frame=frame) from None
+        yield _frame(header, rows)
+        frame += 1
+
+
+def _frame(header: Header, rows: list[list[Ints]], rate: Fraction | None = None) -> Frame:
+    planes = (stages.raster(np.stack(rows[n]), width, height) for n, (height, width) in enumerate(header.shapes))
+    return Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
 
 
 def _decode_slice(

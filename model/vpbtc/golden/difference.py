@@ -20,17 +20,21 @@ PLANE_NAMES: dict[str, tuple[str | None, ...]] = {
 
 @dataclass(frozen=True)
 class CodedFrame:
-    """Frame `number` of a stream. `planes` is indexed [plane][block row], and `record` may be empty."""
+    """Frame `number` of a stream. `planes` is indexed [plane][block row], and `record` may be empty.
+
+    A `bare` frame does not send its header, and its `slices` are their blocks alone.
+    """
 
     number: int
     record: bytes
     header: Header
     planes: list[list[CodedRow]]
     slices: list[bytes]
+    bare: bool = False
 
     @property
     def data(self) -> bytes:
-        return self.record + self.header.pack() + b"".join(self.slices)
+        return (b"" if self.bare else self.record + self.header.pack()) + b"".join(self.slices)
 
 
 @dataclass(frozen=True)
@@ -71,21 +75,31 @@ class _Place(NamedTuple):
     plane: str | None = None
 
 
+def _block_places(coded: CodedFrame, number: int) -> Iterator[_Place]:
+    """The fields of the blocks of one slice."""
+    names = PLANE_NAMES[coded.header.chroma]
+    for plane, block_row in coded.header.rows(number):
+        row = coded.planes[plane][block_row]
+        for column, lengths in enumerate(row.lengths.tolist()):
+            for field, length in zip(row.fields, lengths, strict=True):
+                yield _Place(field.name, length, number, (column, block_row), names[plane])
+
+
 def _places(coded: CodedFrame) -> Iterator[_Place]:
     """Every field of the frame, in stream order."""
+    if coded.bare:
+        for number in range(coded.header.slices):
+            yield from (place._replace(slice=None) for place in _block_places(coded, number))
+        return
     if coded.record:
         yield from (_Place(f"record {name}", 8 * size) for name, size in RATE_FIELDS)
     yield from (_Place(f"header {name}", 8 * size) for name, size in HEADER_FIELDS)
-    names = PLANE_NAMES[coded.header.chroma]
     for number, part in enumerate(coded.slices):
         yield from (_Place(name, bits, number) for name, bits in (("marker", 16), ("counter", 4), ("number", 12)))
         padding = 8 * (len(part) - SLICE_HEAD_BYTES - SLICE_TAIL_BYTES)
-        for plane, block_row in coded.header.rows(number):
-            row = coded.planes[plane][block_row]
-            for column, lengths in enumerate(row.lengths.tolist()):
-                for field, length in zip(row.fields, lengths, strict=True):
-                    yield _Place(field.name, length, number, (column, block_row), names[plane])
-                    padding -= length
+        for place in _block_places(coded, number):
+            yield place
+            padding -= place.bits
         yield from (_Place(name, bits, number) for name, bits in (("padding", padding), ("status", 8), ("CRC", 32)))
 
 

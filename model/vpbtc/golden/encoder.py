@@ -48,7 +48,7 @@ class Encoder:
         self._controls = {}
 
     def encode(self, frame: Frame) -> bytes:
-        """The bytes of the next frame, after a rate record if its rate is new."""
+        """The bytes of the next frame, after a rate record if its rate is new. In the bare form, its blocks alone."""
         return self.code(frame).data
 
     def difference(self, frame: Frame, actual: bytes) -> Difference | None:
@@ -62,14 +62,13 @@ class Encoder:
         header = Header.of(coding, frame.width, frame.height, coding.first_frame + place, like=frame)
         self._frames += 1
         record = b""
-        if frame.rate is not None and frame.rate != self._rate:
+        if frame.rate is not None and frame.rate != self._rate and not coding.bare:
             record, self._rate = rate_record(frame.rate), frame.rate
         planes = self._controlled(frame, header) if coding.budget else [_rows(plane, coding) for plane in frame.planes]
-        slices = [
-            framer(header.counter, number, packer(planes[plane][row] for plane, row in header.rows(number)))
-            for number in range(header.slices)
-        ]
-        return CodedFrame(place, record, header, planes, slices)
+        slices = [packer(planes[plane][row] for plane, row in header.rows(number)) for number in range(header.slices)]
+        if not coding.bare:
+            slices = [framer(header.counter, number, payload) for number, payload in enumerate(slices)]
+        return CodedFrame(place, record, header, planes, slices, coding.bare)
 
     def _controlled(self, frame: Frame, header: Header) -> list[list[CodedRow]]:
         """The rows by plane, under the rate control. It starts afresh when the size or the layout changes."""
