@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vpbtc import codec
 from vpbtc.codec.bare import encoder_for
 from vpbtc.codec.colour import convert
+from vpbtc.codec.rectangle import Rectangle
+from vpbtc.codec.request import Request, bare_header
 from vpbtc.codec.threads import thread_count
 from vpbtc.codec.window import Source
 from vpbtc.config import Coding
@@ -64,14 +65,34 @@ def encode(
 
 
 def decode(
-    data: Source, *, codebook: str | os.PathLike[str] | None = None, threads: int | None = None, salvage: bool = False
+    data: Source,
+    *,
+    codebook: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    salvage: bool = False,
+    crop: tuple[int, int, int, int] | None = None,
+    bare: bool = False,
+    mode: str | None = None,
+    size: tuple[int, int] | None = None,
+    chroma: str | None = None,
 ) -> NDArray[np.uint8]:
     """Return the picture in a `.vpb` stream of one frame: grey as [line, column], or RGB as [line, column, 3].
 
     `codebook` is the file that the stream was encoded with, if any. Damage raises `StreamError`, unless `salvage` is
-    set. Whatever else is amiss is a warning.
+    set. Whatever else is amiss is a warning. `crop` is (x, y, width, height). A `bare` stream needs its `mode`, its
+    `size` as (width, height), and its `chroma` unless it is grey.
     """
-    pictures = decode_frames(data, codebook=codebook, threads=threads, salvage=salvage)
+    pictures = decode_frames(
+        data,
+        codebook=codebook,
+        threads=threads,
+        salvage=salvage,
+        crop=crop,
+        bare=bare,
+        mode=mode,
+        size=size,
+        chroma=chroma,
+    )
     picture = next(pictures)
     if next(pictures, None) is not None:
         raise VpbtcError("the stream holds more than one frame: use `vpbtc.decode_frames`")
@@ -79,16 +100,29 @@ def decode(
 
 
 def decode_frames(
-    data: Source, *, codebook: str | os.PathLike[str] | None = None, threads: int | None = None, salvage: bool = False
+    data: Source,
+    *,
+    codebook: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    salvage: bool = False,
+    crop: tuple[int, int, int, int] | None = None,
+    bare: bool = False,
+    mode: str | None = None,
+    size: tuple[int, int] | None = None,
+    chroma: str | None = None,
 ) -> Iterator[NDArray[np.uint8]]:
     """Yield each picture of a stream, in bytes or in a binary file, as soon as its last byte is in. See `decode`."""
-    frames = codec.decode(
-        data,
-        None if codebook is None else load_tables(codebook),
+    tables = None if codebook is None else load_tables(codebook)
+    request = Request(
+        tables=tables,
         threads=thread_count(threads),
         salvage=salvage,
-        report=lambda finding: warnings.warn(str(finding), stacklevel=1),
+        bare=bare_header(bare, mode, size, chroma, tables),
+        crop=None if crop is None else Rectangle.of(crop),
     )
+    frames = request.frames(data, lambda finding: warnings.warn(str(finding), stacklevel=1))
+    if rectangle := request.crop:
+        frames = (rectangle.cut(frame, "grey" if frame.chroma == "grey" else "444") for frame in frames)
     # Salvage fills a frame from the one before, which a caller who draws on a picture must not change.
     return (_picture(frame).copy() if salvage else _picture(frame) for frame in frames)
 

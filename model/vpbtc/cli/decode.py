@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING
@@ -9,17 +11,43 @@ from typing import TYPE_CHECKING
 import click
 
 from vpbtc.cli.messages import say, with_progress
-from vpbtc.cli.options import json_option, pixel_format_option, print_json, threads_option
+from vpbtc.cli.options import json_option, parse_size, pixel_format_option, print_json, threads_option
 from vpbtc.cli.streams import open_stream
+from vpbtc.config import CHROMAS, MODES
 from vpbtc.errors import StreamError, VpbtcError
 from vpbtc.files import write_frames
 from vpbtc.files.input import input_name
+from vpbtc.files.layouts import named_layout
 from vpbtc.files.output import is_standard_output
 from vpbtc.tables import load_tables
 
 if TYPE_CHECKING:
     from vpbtc.codec.findings import Finding
+    from vpbtc.codec.rectangle import Rectangle
     from vpbtc.frame import Frame
+
+_BARE_MODES = [name for name, mode in MODES.items() if "bare" in mode.settings]
+_VIDEO = ("", ".y4m", ".yuv", ".raw")
+"""The extensions of output that keeps subsampled planes."""
+
+
+def _parse_crop(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r" *[0-9]{1,9} *(, *[0-9]{1,9} *){3}", text):
+        raise click.BadParameter(f"{text!r} is not a rectangle: write X,Y,W,H, like 100,50,640,480")
+    return tuple(map(int, text.split(",")))
+
+
+def _cropped(frames: Iterator[Frame], crop: Rectangle, target: str, pixel_format: str | None) -> Iterator[Frame]:
+    """Each frame is cut in the layout that is written: upsampling after the cut would lack the samples around it."""
+    video, told = os.path.splitext(target)[1].lower() in _VIDEO, False
+    for frame in frames:
+        chroma = named_layout(pixel_format).chroma if pixel_format else frame.chroma
+        if not pixel_format and chroma != "grey" and not (video and crop.fits(chroma)):
+            if video and not told:
+                say(f"{':'.join(chroma)} cannot start at {crop.x},{crop.y}, so the output is 4:4:4")
+            chroma, told = "444", True
+        # The writer refuses a layout that can only be read.
+        yield crop.cut(frame, chroma if chroma in CHROMAS else "444")
 
 
 @click.command(short_help="Turn a .vpb stream back into a picture or a video.")
@@ -27,6 +55,11 @@ if TYPE_CHECKING:
 @click.argument("target", metavar="OUT", type=click.Path(allow_dash=True, readable=False))
 @click.option("--codebook", type=click.Path(), metavar="FILE", help="The codebook that the stream was encoded with.")
 @click.option("--salvage", is_flag=True, help="Decode what is intact in a damaged stream, and fill in the rest.")
+@click.option("--crop", type=_parse_crop, metavar="X,Y,W,H", help="Only this rectangle, in pixels from the top left.")
+@click.option("--bare", is_flag=True, help="The stream is blocks alone. It needs --mode and --size.")
+@click.option("--mode", type=click.Choice(_BARE_MODES), help="The mode of a bare stream.")
+@click.option("--size", type=parse_size, metavar="WxH", help="The picture size of a bare stream.")
+@click.option("--chroma", type=click.Choice(CHROMAS), help="The colour layout of a bare stream.  [default: grey]")
 @pixel_format_option("The layout of raw or Y4M output")
 @threads_option
 @json_option
@@ -37,6 +70,11 @@ def decode(
     target: str,
     codebook: str | None,
     salvage: bool,
+    crop: tuple[int, ...] | None,
+    bare: bool,
+    mode: str | None,
+    size: tuple[int, int] | None,
+    chroma: str | None,
     pixel_format: str | None,
     threads: int | None,
     as_json: bool,
@@ -45,13 +83,20 @@ def decode(
 
     `-` is standard input, or Y4M on standard output.
     """
-    from vpbtc import codec
+    from vpbtc.codec.rectangle import Rectangle
+    from vpbtc.codec.request import Request, bare_header
     from vpbtc.codec.threads import thread_count
 
     if as_json and is_standard_output(target):
         context.fail("--json and the pictures cannot share standard output: name an output file")
     tables = None if codebook is None else load_tables(codebook)
-    workers = thread_count(threads)
+    request = Request(
+        tables=tables,
+        threads=thread_count(threads),
+        salvage=salvage,
+        bare=bare_header(bare, mode, size, chroma, tables),
+        crop=None if crop is None else Rectangle.of(crop),
+    )
     findings = []
     count = 0
 
@@ -65,13 +110,15 @@ def decode(
         nonlocal count
         with open_stream(source) as file:
             try:
-                for frame in codec.decode(file, tables, threads=workers, salvage=salvage, report=report):
+                whole = request.frames(file, report)
+                for frame in _cropped(whole, request.crop, target, pixel_format) if request.crop else whole:
                     count += 1
                     yield frame
             except StreamError as error:
-                if salvage or "upgrade" in error.cause:
+                if salvage or bare or "upgrade" in error.cause:
                     raise
-                raise VpbtcError(f"{error}: --salvage decodes what is intact") from None
+                joint = "; if not," if "--bare" in error.cause else ":"
+                raise VpbtcError(f"{error}{joint} --salvage decodes what is intact") from None
 
     write_frames(target, with_progress(frames()), inputs=(source, codebook), pixel_format=pixel_format)
     if as_json:

@@ -14,7 +14,7 @@ import click
 from vpbtc.cli.messages import with_progress
 from vpbtc.cli.options import json_option, print_json
 from vpbtc.cli.streams import open_stream
-from vpbtc.config import BETA_BITS, MODES
+from vpbtc.config import BETA_BITS, BUDGET_BITS, MODES
 from vpbtc.errors import VpbtcError
 from vpbtc.files.input import input_name
 from vpbtc.tables import default_tables
@@ -32,10 +32,11 @@ def info(source: str, as_json: bool) -> None:
 
     Every CRC is checked, and damage makes the exit status 1. `-` is standard input.
     """
+    from vpbtc.codec.bare import bare_hint
     from vpbtc.codec.salvage import salvage_stream
 
     findings: list[Finding] = []
-    with open_stream(source) as file:
+    with open_stream(source) as file, bare_hint():
         # No pixel is shown, so any codebook will do.
         frames = with_progress(salvage_stream(file, lambda _: default_tables(), findings.append))
         runs = [_run(settings, group) for settings, group in groupby(frames, _settings)]
@@ -62,6 +63,8 @@ def _settings(found: Salvaged) -> dict[str, Any]:
         "range": "full" if header.full_range else "limited",
         "frame_rate": rate and [rate.numerator, rate.denominator],
         "mode": header.mode,
+        "quality": header.quality if "quality" in used and not header.budget else None,
+        "bpp": header.budget / 2**BUDGET_BITS or None,
         "level_bits": header.level_bits if "level_bits" in used else None,
         "beta": header.beta / 2**BETA_BITS if "beta" in used else None,
         "codebook": f"{header.tables:08x}" if "tables" in used else None,
@@ -98,6 +101,8 @@ def _run(settings: Mapping[str, Any], frames: Iterable[Salvaged]) -> dict[str, A
 
 def _describe(run: Mapping[str, Any]) -> str:
     settings = {
+        "quality": run["quality"],
+        "budget": run["bpp"] and f"{run['bpp']:.4g} bits a pixel",
         "level bits": run["level_bits"],
         "beta": run["beta"] and f"{run['beta']:.4g}",
         "codebook": run["codebook"],

@@ -59,7 +59,7 @@ _CODING: dict[str, dict[str, Any]] = {
     "codebook": {"type": click.Path(), "metavar": "FILE", "help": "A codebook in place of the built-in one."},
     "chroma": {
         "type": _choice(CHROMAS),
-        "help": "The colour layout.  [default: as the input is, 444 for RGB; grey where there is no input]",
+        "help": "The colour layout. A core takes only grey.  [default: as the input is, 444 for RGB]",
     },
     "slice_lines": {"type": int, "help": "Lines in a slice, a multiple of 4."},
     "first_frame": {"type": int, "help": "The frame counter of the first frame."},

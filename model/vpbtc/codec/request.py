@@ -1,0 +1,63 @@
+"""What a user asks of a decoder, checked before a byte is read, and the reader that serves it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vpbtc import codec
+from vpbtc.codec.bare import bare_hint, read_bare
+from vpbtc.codec.crop import read_around
+from vpbtc.codec.findings import Report
+from vpbtc.codec.rectangle import Rectangle
+from vpbtc.codec.window import Source
+from vpbtc.config import MODES, Coding, check_choice, check_size
+from vpbtc.errors import ConfigError
+from vpbtc.frame import Frame
+from vpbtc.header import Header
+from vpbtc.tables import Tables, default_tables
+
+
+def bare_header(
+    bare: bool, mode: str | None, size: tuple[int, int] | None, chroma: str | None, tables: Tables | None
+) -> Header | None:
+    """The header that a bare stream lacks, from what the user says of it. None for a framed stream."""
+    check_choice("bare", bare, (False, True))
+    if not bare:
+        if (mode, size, chroma) != (None, None, None):
+            raise ConfigError("mode, size and chroma describe a bare stream: add bare, or leave them out")
+        return None
+    if mode is None or size is None:
+        raise ConfigError("a bare stream does not describe itself: give its mode and size, and its chroma unless grey")
+    check_choice("the mode of a bare stream", mode, [name for name, known in MODES.items() if "bare" in known.settings])
+    if not isinstance(size, tuple | list) or len(size) != 2:
+        raise ConfigError(f"size must be two numbers, width and height, not {size!r}")
+    check_size(*size)
+    coding = Coding(mode=mode, chroma=chroma, tables=tables or default_tables(), bare=True)
+    return Header.of(coding, int(size[0]), int(size[1]), 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """`bare` comes from `bare_header`."""
+
+    tables: Tables | None
+    threads: int
+    salvage: bool
+    bare: Header | None
+    crop: Rectangle | None
+
+    def __post_init__(self) -> None:
+        if self.bare and self.salvage:
+            raise ConfigError("a bare stream has no CRC that would show damage: leave out salvage")
+
+    def frames(self, source: Source, report: Report) -> Iterator[Frame]:
+        """Frames of full size. With `crop`, they may be right only as far as `crop.cut` looks."""
+        if self.bare:
+            yield from read_bare(source, self.bare, self.bare.choose_tables(self.tables), self.crop)
+            return
+        with bare_hint():
+            if self.crop and not self.salvage:
+                yield from read_around(source, self.tables, self.crop, self.threads, report)
+            else:
+                yield from codec.decode(source, self.tables, threads=self.threads, salvage=self.salvage, report=report)
