@@ -12,7 +12,7 @@ from threading import Event
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
-from vpbtc.codec.slices import decode_run
+from vpbtc.codec.slices import Kinds, decode_run
 from vpbtc.codec.threads import shared_pool
 from vpbtc.frame import Plane
 from vpbtc.header import UNIT, Header
@@ -27,6 +27,7 @@ def decode_ahead(
     runs: Sequence[range],
     planes: Sequence[Plane],
     threads: int,
+    kinds: Kinds = None,
 ) -> tuple[int, int]:
     """As `decode_run` over consecutive runs, the first of which starts `span`, as far as the search guesses right."""
     first = runs[0].start
@@ -41,7 +42,7 @@ def decode_ahead(
             if run.start > first:
                 guessed.wait()
             if run.start - first < len(starts):
-                results[run] = decode_run(data, starts[run.start - first], header, tables, run, planes)
+                results[run] = decode_run(data, starts[run.start - first], header, tables, run, planes, kinds)
 
     try:
         # The first run needs no guess, so it goes on during the search.

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from vpbtc.codec.colour import convert
 from vpbtc.codec.kernels import read_only
 from vpbtc.codec.slices import encode_run, split_runs
+from vpbtc.codec.threads import shared_pool
 from vpbtc.config import Coding
-from vpbtc.frame import Frame
+from vpbtc.frame import Frame, Plane
 from vpbtc.header import Header
 from vpbtc.records import rate_record
+
+if TYPE_CHECKING:
+    from vpbtc.codec.rate_control import RateControl
 
 _THREAD_PIXELS = 1 << 18
 """A thread with fewer pixels than this costs more to wake than it saves."""
@@ -23,7 +27,7 @@ class Encoder:
     def __init__(self, coding: Coding, threads: int = 1) -> None:
         self.coding = coding
         self._threads = threads
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        self._control: RateControl | None = None
         self._counter = coding.first_frame
         self._rate: Fraction | None = None
 
@@ -40,6 +44,8 @@ class Encoder:
 
     def _slices(self, frame: Frame, header: Header) -> list[memoryview]:
         planes = [read_only(plane) for plane in frame.planes]
+        if self.coding.budget:
+            return [self._controlled(planes, header)]
         threads = max(1, min(self._threads, header.slices, frame.width * frame.height // _THREAD_PIXELS))
         runs = split_runs(range(header.slices), threads)
         coded: dict[range, memoryview] = {}
@@ -50,8 +56,21 @@ class Encoder:
             for run in waiting:
                 coded[run] = encode_run(planes, header, self.coding.tables, run)
 
-        others = [self._pool.submit(work) for _ in range(threads - 1)] if self._pool else []
+        others = [shared_pool().submit(work) for _ in range(threads - 1)]
         work()
         for other in others:
             other.result()
         return [coded[run] for run in runs]
+
+    def _controlled(self, planes: list[Plane], header: Header) -> memoryview:
+        """On one thread, since each stripe depends on those before it."""
+        # Numba loads only where it is needed.
+        from vpbtc.codec.rate_control import RateControl
+
+        kind = (header.width, header.height, header.chroma)
+        if self._control is None or self._control.kind != kind:
+            self._control = RateControl(self.coding, *kind)
+        state = self._control.open_frame()
+        coded = encode_run(planes, header, self.coding.tables, range(header.slices), state)
+        self._control.close_frame(state)
+        return coded

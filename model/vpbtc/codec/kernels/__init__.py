@@ -45,10 +45,13 @@ class Kernels(Protocol):
     def encode(self, planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes) -> int:
         """Write the slices to `out`, and return their length."""
 
-    def decode(self, data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+    def decode(
+        self, data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables, kinds: Planes
+    ) -> Parsed:
         """Paint the slices at `start`, and stop after the first that is not good.
 
         If the data runs out, the bit after the last block lies beyond it, and no further than the true one.
+        `kinds` are as for `slices.decode_run`, or have no rows.
         """
 
 

@@ -57,5 +57,5 @@ def encode(planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes)
     return _encode(planes, *run, out)
 
 
-def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables, kinds: Planes) -> Parsed:
     return _decode(data, start, planes, *run)

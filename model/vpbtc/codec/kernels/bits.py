@@ -57,3 +57,15 @@ def peek(builder: Any, data: Any, place: Any) -> Any:
                 cgutils.raw_memcpy(builder, builder.bitcast(part, source.type), source, left, 1)
             builder.store(builder.load(part), result)
     return builder.lshr(builder.load(result), builder.and_(place, _I64(7)))
+
+
+@primitive(types.int64)
+def byte_at(builder: Any, array: Any, offset: Any) -> Any:
+    """A byte of a table as a signed integer, which numba would make unsigned, and with no test for a negative index."""
+    return builder.zext(builder.load(builder.gep(array.data, [offset])), _I64)
+
+
+@primitive(types.int64)
+def trailing_zeros(builder: Any, value: Any) -> Any:
+    """Of an integer that is not 0."""
+    return builder.cttz(value, ir.IntType(1)(1))

@@ -61,14 +61,21 @@ def sums(blocks: Blocks) -> Lanes:
 
 
 @helper
+def words_of(masks: Blocks) -> Lanes:
+    """The inverse of `masks_of`."""
+    a, b, c, d = masks
+    # No two bytes of a lane share a bit, so the product has them all in its top byte.
+    top, bottom = (a & _UPPER | b & _LOWER) * 0x01010101, (c & _UPPER | d & _LOWER) * 0x01010101
+    return top >> 24 | bottom >> 24 << 8
+
+
+@helper
 def bitmaps(blocks: Blocks, block_sums: Lanes) -> tuple[Lanes, Blocks]:
     """Where the samples reach their block's mean: as words, and as masks."""
     least = repeat_byte(block_sums + 15 >> 4)
     a, b = bytes_at_least(blocks[0], least), bytes_at_least(blocks[1], least)
     c, d = bytes_at_least(blocks[2], least), bytes_at_least(blocks[3], least)
-    # No two bytes of a lane share a bit, so the product has them all in its top byte.
-    top, bottom = (a & _UPPER | b & _LOWER) * 0x01010101, (c & _UPPER | d & _LOWER) * 0x01010101
-    return top >> 24 | bottom >> 24 << 8, (a, b, c, d)
+    return words_of((a, b, c, d)), (a, b, c, d)
 
 
 @helper

@@ -11,11 +11,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import lower_builtin, type_callable
 
+from vpbtc import budget
+from vpbtc.tables import classes
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counts a kernel cannot allocate, and passing an array to a helper costs no atomic operation.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_FILES = [*sorted(Path(__file__).parent.glob("*.py")), Path(budget.__file__), Path(classes.__file__)]
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
 
 
 def helper(function: Function) -> Function:

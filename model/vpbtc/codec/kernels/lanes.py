@@ -30,7 +30,7 @@ class _LanesType(types.Type):  # type: ignore[misc]
     pass
 
 
-_lanes = _LanesType("Lanes")
+LANES_TYPE = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WORDS))
 
 
@@ -44,7 +44,7 @@ def _vector(builder: Any, value: Any) -> Any:
 
 def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
     def typer(left: Any, right: Any) -> Any:
-        return _lanes if _lanes in (left, right) else None
+        return LANES_TYPE if LANES_TYPE in (left, right) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *(_vector(builder, value) for value in values))
@@ -71,13 +71,13 @@ def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
     return builder.call(function, [value])
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def splat(builder: Any, value: Any) -> Any:
     """An integer in every lane."""
     return _vector(builder, value)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def first(builder: Any, count: Any) -> Any:
     """All ones in the first `count` lanes, and zero in the rest."""
     return builder.sext(builder.icmp_signed("<", _WORDS(list(range(LANES))), _vector(builder, count)), _WORDS)
@@ -89,7 +89,7 @@ def lane(builder: Any, vector: Any, number: Any) -> Any:
     return builder.zext(builder.extract_element(vector, number), _I64)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def with_lane(builder: Any, vector: Any, number: Any, value: Any) -> Any:
     """The vector with one lane replaced by the low 32 bits of `value`."""
     return builder.insert_element(vector, builder.trunc(value, _I32), number)
@@ -101,42 +101,69 @@ def total(builder: Any, vector: Any) -> Any:
     return builder.zext(_call(builder, f"llvm.vector.reduce.add.v{LANES}i32", _I32, vector), _I64)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def select(builder: Any, mask: Any, ones: Any, zeros: Any) -> Any:
     """The bits of `ones` where `mask` has a 1, and those of `zeros` elsewhere."""
     ones, zeros = _vector(builder, ones), _vector(builder, zeros)
     return builder.or_(builder.and_(mask, ones), builder.and_(builder.not_(mask), zeros))
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def count_ones(builder: Any, vector: Any) -> Any:
     return _call(builder, f"llvm.ctpop.v{LANES}i32", _WORDS, vector)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def divide(builder: Any, dividend: Any, divisor: Any) -> Any:
     """The quotient, rounded down. SIMD divides only floats, which is exact below 2**24. No divisor may be 0."""
     floats = ir.VectorType(ir.FloatType(), LANES)
     return builder.fptosi(builder.fdiv(builder.sitofp(dividend, floats), builder.sitofp(divisor, floats)), _WORDS)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def bytes_at_least(builder: Any, left: Any, right: Any) -> Any:
     """255 in each byte where that of `left` is at least that of `right`, else 0."""
     left, right = (builder.bitcast(_vector(builder, side), _BYTES) for side in (left, right))
     return builder.bitcast(builder.sext(builder.icmp_unsigned(">=", left, right), _BYTES), _WORDS)
 
 
-@primitive(_lanes)
+def _choose_bytes(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    left, right = builder.bitcast(left, _BYTES), builder.bitcast(right, _BYTES)
+    return builder.bitcast(builder.select(builder.icmp_unsigned(comparison, left, right), left, right), _WORDS)
+
+
+@primitive(LANES_TYPE)
+def bytes_min(builder: Any, left: Any, right: Any) -> Any:
+    return _choose_bytes(builder, "<", left, right)
+
+
+@primitive(LANES_TYPE)
+def bytes_max(builder: Any, left: Any, right: Any) -> Any:
+    return _choose_bytes(builder, ">", left, right)
+
+
+@primitive(LANES_TYPE)
+def float_bits(builder: Any, vector: Any) -> Any:
+    """The bits of each lane as a 32-bit float."""
+    return builder.bitcast(builder.sitofp(vector, ir.VectorType(ir.FloatType(), LANES)), _WORDS)
+
+
+@primitive(LANES_TYPE)
+def preceding(builder: Any, before: Any, vector: Any) -> Any:
+    """In each lane, the lane before it. The first gets the last of `before`."""
+    return builder.shuffle_vector(before, vector, _WORDS(list(range(LANES - 1, 2 * LANES - 1))))
+
+
+@primitive(LANES_TYPE)
 def repeat_byte(builder: Any, vector: Any) -> Any:
     """The low byte of each lane, in all four of its bytes."""
     places = ir.VectorType(_I32, LANE_BYTES)([place & ~3 for place in range(LANE_BYTES)])
     return builder.bitcast(builder.shuffle_vector(builder.bitcast(vector, _BYTES), _BYTES(None), places), _WORDS)
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def look_up(builder: Any, table: Any, indices: Any) -> Any:
-    """Entries of a table of uint8 or uint16. Its length is a power of two, and an index beyond it wraps."""
+    """Entries of a table of uint8, 16 or 32. Its length is a power of two, and an index beyond it wraps."""
     indices = builder.and_(indices, _vector(builder, builder.sub(table.nitems, _I64(1))))
     result = _WORDS(None)
     for number in map(_I32, range(LANES)):
@@ -146,7 +173,7 @@ def look_up(builder: Any, table: Any, indices: Any) -> Any:
     return result
 
 
-@primitive(_lanes)
+@primitive(LANES_TYPE)
 def load(builder: Any, array: Any, offset: Any, count: Any) -> Any:
     """The bytes at an offset in an array of uint8. It reads only `count`, at least 1, and repeats the last of them."""
     source = builder.gep(array.data, [offset])

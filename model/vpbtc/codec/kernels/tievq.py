@@ -21,7 +21,7 @@ def _words(tables: Tables) -> indexed.Words:
 
 
 @lru_cache(maxsize=8)
-def _search(tables: Tables) -> Bytes:
+def search_table(tables: Tables) -> Bytes:
     """The index for every bitmap, by a distance transform of the 16-dimensional cube: 16 passes in place of 256."""
     # A key is 256 * distance + index, so the least key is the nearest word with the lowest index.
     keys = np.full(1 << 16, 17 << 8, np.uint16)
@@ -35,9 +35,9 @@ def _search(tables: Tables) -> Bytes:
 
 def encode(planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes) -> int:
     return indexed.encode(
-        planes, *run, header.beta, header.level_bits, _INDEX_BITS, _search(tables), _words(tables), out
+        planes, *run, header.beta, header.level_bits, _INDEX_BITS, search_table(tables), _words(tables), out
     )
 
 
-def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables, kinds: Planes) -> Parsed:
     return indexed.decode(data, start, planes, *run, header.level_bits, _INDEX_BITS, _words(tables))

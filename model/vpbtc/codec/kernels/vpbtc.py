@@ -35,5 +35,5 @@ def encode(planes: Planes, run: Run, header: Header, tables: Tables, out: Bytes)
     return indexed.encode(planes, *run, header.beta, header.level_bits, _INDEX_BITS, _search(), _WORDS, out)
 
 
-def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables) -> Parsed:
+def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables, kinds: Planes) -> Parsed:
     return indexed.decode(data, start, planes, *run, header.level_bits, _INDEX_BITS, _WORDS)
