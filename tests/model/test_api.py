@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ import vpbtc
 from vpbtc import golden
 from vpbtc.config import MODES, Coding
 from vpbtc.frame import Frame
-from vpbtc.tables import Tables
+from vpbtc.tables import default_tables
 
 
 @pytest.fixture
@@ -17,17 +18,32 @@ def picture(rng):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_a_flat_picture_comes_back_exactly(mode):
-    flat = np.full((5, 7), 93, np.uint8)
-    np.testing.assert_array_equal(vpbtc.decode(vpbtc.encode(flat, mode=mode)), flat, strict=True)
+    flat = np.full((5, 7), 92, np.uint8)
+    top = {"quality": 15} if mode == "adaptive" else {}
+    np.testing.assert_array_equal(vpbtc.decode(vpbtc.encode(flat, mode=mode, **top)), flat, strict=True)
 
 
 @pytest.mark.parametrize(
-    "setting", [{"mode": "ambtc"}, {"beta": 0.5}, {"level_bits": 5}, {"slice_lines": 4}, {"first_frame": 9}], ids=str
+    "setting",
+    [
+        *({"mode": "ambtc"}, {"beta": 0.5}, {"mode": "tievq", "level_bits": 5}, {"slice_lines": 4}, {"first_frame": 9}),
+        *({"quality": 0}, {"bpp": 3}, {"mode": "fixed", "bare": True}),
+    ],
+    ids=str,
 )
 def test_each_argument_reaches_the_model(picture, setting):
     data = vpbtc.encode(picture, **setting)
     assert data == golden.Encoder(Coding(**setting)).encode(Frame((picture,)))
     assert data != vpbtc.encode(picture)
+
+
+def test_a_fifo_counts_only_with_a_budget(rng):
+    noise = rng.integers(0, 256, (32, 1024), np.uint8)
+    data = vpbtc.encode(noise, bpp=2, fifo_bytes=512)
+    assert data == golden.Encoder(Coding(bpp=2, fifo_bytes=512)).encode(Frame((noise,)))
+    assert data != vpbtc.encode(noise, bpp=2)
+    with pytest.raises(vpbtc.ConfigError, match="add bpp"):
+        vpbtc.encode(noise, fifo_bytes=512)
 
 
 def test_memory_layout_does_not_matter(picture):
@@ -37,7 +53,7 @@ def test_memory_layout_does_not_matter(picture):
 
 def test_a_stream_needs_its_own_codebook(picture, tmp_path):
     book = tmp_path / "book.json"
-    book.write_text(Tables(tuple(range(1, 129))).to_json())
+    book.write_text(replace(default_tables(), words=tuple(range(1, 129))).to_json())
     data = vpbtc.encode(picture, codebook=book)
     assert vpbtc.decode(data, codebook=book).shape == picture.shape
     with pytest.raises(vpbtc.VpbtcError, match="codebook"):
@@ -75,14 +91,14 @@ def test_rgb_comes_back_as_rgb(rng, chroma):
     frame = Frame(tuple(rgb[..., channel] for channel in range(3)), "rgb")
     assert vpbtc.encode(rgb, chroma=chroma, threads=2) == golden.Encoder(Coding(chroma=chroma)).encode(frame)
     rgb[:] = 200, 100, 30
-    decoded = vpbtc.decode(vpbtc.encode(rgb, chroma=chroma))
+    decoded = vpbtc.decode(vpbtc.encode(rgb, chroma=chroma, quality=15))
     assert (decoded.shape, decoded.dtype) == (rgb.shape, np.uint8)
     assert np.abs(decoded.astype(int) - rgb).max() <= 2
 
 
 def test_limited_range_grey_is_expanded():
     frame = Frame((np.repeat(np.array([[16, 235]], np.uint8), 4, axis=1),), full_range=False)
-    assert vpbtc.decode(golden.Encoder(Coding()).encode(frame)).tolist() == [[0] * 4 + [255] * 4]
+    assert vpbtc.decode(golden.Encoder(Coding(quality=15)).encode(frame)).tolist() == [[0] * 4 + [255] * 4]
 
 
 def test_frames_come_from_a_file_and_salvage_warns(picture):

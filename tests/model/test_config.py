@@ -1,11 +1,12 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from vpbtc.config import MAX_SIDE, MODES, PIXELS_PER_CLOCK, Coding, Core
 from vpbtc.errors import ConfigError
-from vpbtc.tables import Tables
+from vpbtc.tables import default_tables
 
 
 @pytest.mark.parametrize(
@@ -14,6 +15,10 @@ from vpbtc.tables import Tables
         ("mode", ["jpeg", "TIEVQ", None, []]),
         ("beta", [-0.01, 0.51, math.nan, math.inf, "0.02", False]),
         ("level_bits", [4, 9, 8.0, "8"]),
+        ("quality", [-1, 16, 9.0, True]),
+        ("bpp", [0, 0.49, 3.01, math.nan, "1", True]),
+        ("fifo_bytes", [511, 2**24 + 1, 512.0]),
+        ("bare", [1, None, "yes"]),
         ("slice_lines", [0, 6, MAX_SIDE + 4]),
         ("first_frame", [-1, 2**32, True]),
     ],
@@ -43,7 +48,15 @@ def test_bad_core_is_refused_by_name(setting, values):
 
 @pytest.mark.parametrize(
     ("mode", "settings"),
-    [("ambtc", {"beta": 0.1}), ("ambtc", {"level_bits": 5}), ("vpbtc", {"tables": Tables(tuple(range(1, 129)))})],
+    [
+        ("fixed", {"quality": 9}),
+        ("tievq", {"bpp": 1}),
+        ("adaptive", {"level_bits": 5}),
+        ("tievq", {"bare": True}),
+        ("ambtc", {"beta": 0.1}),
+        ("ambtc", {"level_bits": 5}),
+        ("vpbtc", {"tables": replace(default_tables(), words=tuple(range(1, 129)))}),
+    ],
 )
 def test_a_setting_that_the_mode_would_ignore_is_refused(mode, settings):
     with pytest.raises(ConfigError, match=f"mode {mode} does not use"):
@@ -51,7 +64,7 @@ def test_a_setting_that_the_mode_would_ignore_is_refused(mode, settings):
 
 
 def test_numpy_integers_become_plain_ones():
-    assert type(Coding(level_bits=np.uint8(6)).level_bits) is int
+    assert type(Coding(mode="tievq", level_bits=np.uint8(6)).level_bits) is int
 
 
 @pytest.mark.parametrize(("beta", "fixed"), [(0, 0), (0.02, 82), (0.5, 2048)])

@@ -6,7 +6,7 @@ import click
 
 from vpbtc.cli.messages import say, with_progress
 from vpbtc.cli.options import coding_options, json_option, parse_size, pixel_format_option, print_json, threads_option
-from vpbtc.config import Coding
+from vpbtc.config import BUDGET_BITS, Coding
 from vpbtc.files import RawFormat, read_frames
 from vpbtc.files.output import atomic_output, is_standard_output
 
@@ -34,6 +34,7 @@ def encode(
 
     Colour stays colour, unless `--chroma grey`. `-` is standard input or output.
     """
+    from vpbtc.cli.losses import Losses
     from vpbtc.codec.bare import encoder_for
     from vpbtc.codec.threads import thread_count
 
@@ -46,6 +47,7 @@ def encode(
     raw = RawFormat(*size, pixel_format) if size and pixel_format else None
 
     encoder = encoder_for(coding, thread_count(threads))
+    losses = Losses(coding)
     frames = []
     count = written = pixels = 0
     with atomic_output(target, inputs=(source, context.params["codebook"])) as file:
@@ -53,15 +55,22 @@ def encode(
             data = encoder.encode(frame)
             file.write(data)
             file.flush()  # The far end of a pipe must not wait for the next frame.
+            losses.check(count, frame, data)
             count, written, pixels = count + 1, written + len(data), pixels + frame.width * frame.height
             if as_json or count == 1:
                 frames.append({"width": frame.width, "height": frame.height, "bytes": len(data)})
 
     rate = 8 * written / pixels
+    quality = coding.row_quality if coding.uses("quality") and not coding.budget else None
+    budget = coding.budget / 2**BUDGET_BITS or None
     if as_json:
-        print_json({"mode": coding.mode, "bytes": written, "bits_per_pixel": rate, "frames": frames})
+        settings = {"mode": coding.mode, "quality": quality, "bpp": budget}
+        print_json({**settings, "bytes": written, "bits_per_pixel": rate, "frames": frames})
     elif not piped:
         content = "{width}x{height}".format_map(frames[0]) if count == 1 else f"{count} frames"
-        click.echo(
-            f"{click.format_filename(target)}: {content}, {coding.mode}, {written} bytes, {rate:.3f} bits a pixel"
-        )
+        mode = coding.mode + (f" within {budget:.4g} bpp" if budget else f" quality {quality}" * (quality is not None))
+        click.echo(f"{click.format_filename(target)}: {content}, {mode}, {written} bytes, {rate:.3f} bits a pixel")
+        if coding.bare:
+            picture = f"--size {frame.width}x{frame.height} --chroma {coding.chroma_for(frame.chroma)}"
+            book = ", and the same --codebook" * (context.params["codebook"] is not None)
+            click.echo(f"decode it with --bare --mode {coding.mode} {picture}{book}")

@@ -59,7 +59,7 @@ _CODING: dict[str, dict[str, Any]] = {
     "codebook": {"type": click.Path(), "metavar": "FILE", "help": "A codebook in place of the built-in one."},
     "chroma": {
         "type": _choice(CHROMAS),
-        "help": "The colour layout. A core takes only grey.  [default: as the input is, 444 for RGB]",
+        "help": "The colour layout that is coded.  [default: the picture's own, 444 for RGB; grey in a core]",
     },
     "slice_lines": {"type": int, "help": "Lines in a slice, a multiple of 4."},
     "first_frame": {"type": int, "help": "The frame counter of the first frame."},

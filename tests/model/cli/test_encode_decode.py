@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from vpbtc import golden
 from vpbtc.cli import messages, run
 from vpbtc.config import MODES
 from vpbtc.files import read_frames
-from vpbtc.tables import Tables
+from vpbtc.tables import default_tables
 
 
 @pytest.fixture
@@ -30,12 +31,40 @@ def test_the_commands_agree_with_the_functions(picture, tmp_path, capsys, mode):
     assert (tmp_path / "out.vpb").read_bytes() == data
     assert json.loads(capsys.readouterr().out) == {
         "mode": mode,
+        "quality": 9 if mode == "adaptive" else None,
+        "bpp": None,
         "bytes": len(data),
         "bits_per_pixel": 8 * len(data) / 150,
         "frames": [{"width": 15, "height": 10, "bytes": len(data)}],
     }
     assert run(["decode", "out.vpb", "out.png"]) == 0
     np.testing.assert_array_equal(Image.open("out.png"), vpbtc.decode(data))
+
+
+def test_a_budget_is_kept_and_reported(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(np.add.outer(np.arange(96), np.arange(128)).astype(np.uint8)).save("in.png")
+    assert run(["encode", "in.png", "out.vpb", "--bpp", "1.5", "--json"]) == 0
+    output, errors = capsys.readouterr()
+    report = json.loads(output)
+    assert (report["quality"], report["bpp"], errors) == (None, 1.5, "")
+    assert report["bits_per_pixel"] <= 1.5
+    assert run(["info", "out.vpb", "--json"]) == 0
+    (found,) = json.loads(capsys.readouterr().out)["runs"]
+    assert (found["quality"], found["bpp"]) == (None, 1.5)
+
+
+@pytest.mark.parametrize(
+    ("side", "options", "words"),
+    [(8, [], "too small"), (128, [], "were skipped: raise --bpp ("), (512, ["--fifo-bytes", "512"], "or --fifo-bytes")],
+)
+def test_what_a_budget_leaves_out_is_told_once(rng, tmp_path, monkeypatch, capsys, side, options, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.raw").write_bytes(rng.bytes(2 * side * side))
+    raw = ["--size", f"{side}x{side}", "--pixel-format", "gray"]
+    assert run(["encode", "in.raw", "out.vpb", *raw, "--bpp", "0.5", *options]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
 
 
 def test_a_pipeline_carries_nothing_but_the_data(picture, tmp_path, cli):
@@ -58,7 +87,7 @@ def test_pages_become_counted_frames_and_back(picture, tmp_path):
 
 
 def test_a_codebook_is_used_and_never_overwritten(picture, tmp_path, capsys):
-    text = Tables(tuple(range(1, 129))).to_json()
+    text = replace(default_tables(), words=tuple(range(1, 129))).to_json()
     (tmp_path / "book").write_text(text)
     assert run(["encode", "in.png", "out.vpb", "--codebook", "book"]) == 0
     assert run(["decode", "out.vpb", "out.png"]) == 1
@@ -89,7 +118,7 @@ def test_colour_stays_colour_unless_asked(picture, tmp_path, chroma):
 def test_raw_frames_in_and_out(picture, tmp_path):
     raw = bytes([50] * 25 + [100] * 9 + [200] * 9) * 2
     (tmp_path / "in.yuv").write_bytes(raw)
-    assert run(["encode", "in.yuv", "out.vpb", "--size", "5x5", "--pixel-format", "yuv420p"]) == 0
+    assert run(["encode", "in.yuv", "out.vpb", "--size", "5x5", "--pixel-format", "yuv420p", "--quality", "15"]) == 0
     assert run(["decode", "out.vpb", "out.yuv"]) == 0
     assert (tmp_path / "out.yuv").read_bytes() == raw
     assert run(["decode", "out.vpb", "out.yuv", "--pixel-format", "nv12"]) == 0
@@ -99,7 +128,7 @@ def test_raw_frames_in_and_out(picture, tmp_path):
 def test_a_live_pipeline_returns_each_frame_before_it_gets_the_next():
     command, pipe = [sys.executable, "-m", "vpbtc"], subprocess.PIPE
     with (
-        subprocess.Popen([*command, "encode", "-", "-"], stdin=pipe, stdout=pipe) as encoder,
+        subprocess.Popen([*command, "encode", "-", "-", "--quality", "15"], stdin=pipe, stdout=pipe) as encoder,
         subprocess.Popen([*command, "decode", "-", "-"], stdin=encoder.stdout, stdout=pipe) as decoder,
         ThreadPoolExecutor(1) as pool,
         encoder.stdin as inlet,

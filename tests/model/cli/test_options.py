@@ -33,6 +33,9 @@ def test_every_option_reaches_its_field():
     )
     assert coding == Coding(mode="vpbtc", beta=0.1, level_bits=6, slice_lines=8, first_frame=3)
     assert Core(**settings) == Core(width=640, height=480, pixels_per_clock=2, bytes_per_beat=8, name="cam")
+    assert parse("--quality 0")[0] == Coding(quality=0)
+    assert parse("--bpp 1.5 --fifo-bytes 4096")[0] == Coding(bpp=1.5, fifo_bytes=4096)
+    assert parse("--mode fixed --bare")[0] == Coding(mode="fixed", bare=True)
 
 
 @pytest.mark.parametrize("size", ["640", "640x", "x480", "4x4x4", "-4x4", "4.0x4", "''"])
