@@ -19,7 +19,24 @@ import numpy as np
 from PIL import Image, features
 
 import vpbtc
-from vpbtc.config import MODES
+from vpbtc.codec import Encoder
+from vpbtc.config import MODES, Coding
+from vpbtc.frame import Frame
+
+
+def rate_of(coder, images):
+    return 8 * sum(len(coder(image)) for image in images) / sum(image.width * image.height for image in images)
+
+
+def encode(picture, threads=1, **settings):
+    return Encoder(Coding(**settings), threads).encode(Frame((np.asarray(picture),)))
+
+
+def rivals(images):
+    """Settings by name. `adaptive` has the quality that is nearest to 1 bpp."""
+    quality = min(range(16), key=lambda quality: abs(rate_of(partial(encode, quality=quality), images) - 1))
+    named = {f"`{mode}`": {"mode": mode} for mode in MODES if mode != "adaptive"}
+    return named | {f"`adaptive`, quality {quality}": {"quality": quality}, "`adaptive`, `--bpp 1`": {"bpp": 1}}
 
 
 def best_times(jobs, rounds):
@@ -48,18 +65,14 @@ def jpeg_decode(data):
     Image.open(io.BytesIO(data), formats=["JPEG"]).load()
 
 
-def beside_jpeg(images, rounds):
+def beside_jpeg(images, codings, rounds):
     """JPEG starts and ends at Pillow's own image, so it pays for no conversion from or to an array."""
     pixels = sum(image.width * image.height for image in images)
-
-    def rate(quality):
-        return 8 * sum(len(jpeg_encode(image, quality)) for image in images) / pixels
-
-    quality = min(range(30, 91, 2), key=lambda quality: abs(rate(quality) - 1))
-    seconds, sizes = np.zeros(2 + 2 * len(MODES)), np.zeros(1 + len(MODES))
+    quality = min(range(30, 91, 2), key=lambda quality: abs(rate_of(partial(jpeg_encode, quality=quality), images) - 1))
+    seconds, sizes = np.zeros(2 + 2 * len(codings)), np.zeros(1 + len(codings))
     for image in images:
         encoders = [partial(jpeg_encode, image, quality)]
-        encoders += [partial(vpbtc.encode, np.asarray(image), mode=mode, threads=1) for mode in MODES]
+        encoders += [partial(encode, np.asarray(image), **settings) for settings in codings.values()]
         streams = [encoder() for encoder in encoders]
         decoders = [
             partial(jpeg_decode, streams[0]),
@@ -67,14 +80,14 @@ def beside_jpeg(images, rounds):
         ]
         seconds += best_times(encoders + decoders, rounds)
         sizes += [len(stream) for stream in streams]
-    names = [f"libjpeg-turbo {features.version('libjpeg_turbo')}, quality {quality}", *(f"`{mode}`" for mode in MODES)]
-    encode, decode = pixels / 1e6 / seconds.reshape(2, -1)
+    names = [f"libjpeg-turbo {features.version('libjpeg_turbo')}, quality {quality}", *codings]
+    coded, decoded = pixels / 1e6 / seconds.reshape(2, -1)
     table(
         f"One thread, the luma of {len(images)} pictures:",
         ["Codec", "bpp", "Encode, Mpixel/s", "Ratio", "Decode, Mpixel/s", "Ratio"],
         (
-            [name, f"{8 * size / pixels:.2f}", f"{e:.0f}", f"{e / encode[0]:.2f}", f"{d:.0f}", f"{d / decode[0]:.2f}"]
-            for name, size, e, d in zip(names, sizes, encode, decode, strict=True)
+            [name, f"{8 * size / pixels:.2f}", f"{e:.0f}", f"{e / coded[0]:.2f}", f"{d:.0f}", f"{d / decoded[0]:.2f}"]
+            for name, size, e, d in zip(names, sizes, coded, decoded, strict=True)
         ),
     )
 
@@ -91,30 +104,34 @@ def bare_crcs(data, threads):
         return other.result() if other else zlib.crc32(data)
 
 
-def on_threads(image, rounds):
+def on_threads(image, codings, rounds):
     array = tiled(image, 3840, 2160)
 
-    def row(mode):
-        stream = vpbtc.encode(array, mode=mode)
-        works = [partial(vpbtc.encode, array, mode=mode), partial(vpbtc.decode, stream), partial(bare_crcs, array)]
+    def row(name):
+        stream = encode(array, **codings[name])
+        works = [partial(encode, array, **codings[name]), partial(vpbtc.decode, stream), partial(bare_crcs, array)]
         times = best_times([partial(work, threads=threads) for work in works for threads in (1, 2)], rounds)
-        return [f"`{mode}`", *(f"{one / two:.2f}" for one, two in times.reshape(-1, 2))]
+        return [name, *(f"{one / two:.2f}" for one, two in times.reshape(-1, 2))]
 
     head = ["Mode", "Encode", "Decode", "Control: zlib's CRC"]
-    table("Speed on two threads over that on one, 3840x2160:", head, map(row, MODES))
+    table(
+        "Speed on two threads over that on one, 3840x2160. With `--bpp`, encoding uses one thread:",
+        head,
+        map(row, codings),
+    )
 
 
-def by_size(image, rounds):
+def by_size(image, codings, rounds):
     small = tiled(image, 1920, 1080)
     arrays = [small, np.tile(small, (4, 4))]
 
-    def row(mode):
-        encoders = [partial(vpbtc.encode, array, mode=mode, threads=1) for array in arrays]
+    def row(name):
+        encoders = [partial(encode, array, **codings[name]) for array in arrays]
         decoders = [partial(vpbtc.decode, encoder(), threads=1) for encoder in encoders]
         times = best_times(encoders + decoders, rounds).reshape(2, 2) / [array.size for array in arrays]
-        return [f"`{mode}`", *(f"{large / small:.2f}" for small, large in times)]
+        return [name, *(f"{large / small:.2f}" for small, large in times)]
 
-    table("Time per pixel at 7680x4320 over that at 1920x1080:", ["Mode", "Encode", "Decode"], map(row, MODES))
+    table("Time per pixel at 7680x4320 over that at 1920x1080:", ["Mode", "Encode", "Decode"], map(row, codings))
 
 
 def main():
@@ -127,9 +144,10 @@ def main():
     if not paths:
         parser.error("no PNG pictures: name a folder of them, or set VPBTC_CORPUS")
     images = [Image.open(path).convert("L") for path in paths]
-    beside_jpeg(images, arguments.rounds)
-    on_threads(images[0], 8 * arguments.rounds)
-    by_size(images[0], arguments.rounds)
+    codings = rivals(images)
+    beside_jpeg(images, codings, arguments.rounds)
+    on_threads(images[0], codings, 8 * arguments.rounds)
+    by_size(images[0], codings, arguments.rounds)
 
 
 if __name__ == "__main__":

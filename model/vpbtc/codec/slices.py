@@ -41,6 +41,16 @@ class SliceResult(NamedTuple):
     """Blocks by the name of their class."""
 
 
+class Progress:
+    """How far `decode_slice` has come in one slice whose bytes are still arriving.
+
+    Any row of `adaptive` may be skipped, so a cut slice can ask for only a few bytes more. With this, each new attempt
+    goes on after the last whole row, and the work stays linear in the rows.
+    """
+
+    state: kernels.Numbers | None = None
+
+
 class _Layout(NamedTuple):
     rows: kernels.Numbers
     edges: kernels.Numbers
@@ -104,7 +114,14 @@ def _three(planes: Sequence[Plane], shapes: list[tuple[int, int]]) -> kernels.Pl
 
 
 def _parse(
-    view: memoryview, start: int, header: Header, tables: Tables, numbers: range, planes: Sequence[Plane], kinds: Kinds
+    view: memoryview,
+    start: int,
+    header: Header,
+    tables: Tables,
+    numbers: range,
+    planes: Sequence[Plane],
+    kinds: Kinds,
+    progress: Progress | None = None,
 ) -> kernels.Parsed:
     layout = _layout(header, numbers)
     if start < 0:
@@ -116,7 +133,14 @@ def _parse(
     data = np.frombuffer(view.toreadonly(), np.uint8)
     three, run = _three(planes, layout.shapes), _run(header, numbers, layout)
     noted = _NO_KINDS if kinds is None else _three(kinds, block_shapes(header))
-    return kernels.for_mode(header.mode).decode(data, start, three, run, header, tables, noted)
+    if progress is None or header.mode != "adaptive":
+        return kernels.for_mode(header.mode).decode(data, start, three, run, header, tables, noted)
+    # Numba loads only where it is needed.
+    from vpbtc.codec.kernels import adaptive
+
+    if progress.state is None:
+        progress.state = np.zeros(adaptive.PROGRESS, np.int64)
+    return adaptive.decode(data, start, three, run, header, tables, noted, progress.state)
 
 
 def _view(data: Buffer) -> memoryview:
@@ -186,7 +210,14 @@ def decode_run(
 
 
 def decode_slice(
-    data: Buffer, start: int, header: Header, tables: Tables, number: int, planes: Sequence[Plane], kinds: Kinds = None
+    data: Buffer,
+    start: int,
+    header: Header,
+    tables: Tables,
+    number: int,
+    planes: Sequence[Plane],
+    kinds: Kinds = None,
+    progress: Progress | None = None,
 ) -> SliceResult:
     """Paint the slice at offset `start` into its lines of `planes`, which are C-contiguous, of `header.shapes`.
 
@@ -194,7 +225,7 @@ def decode_slice(
     """
     view, end = _view(data), start + size_bounds(header, number)[0]
     if end <= len(view):
-        good, _, bit, blocks = _parse(view, start, header, tables, range(number, number + 1), planes, kinds)
+        good, _, bit, blocks = _parse(view, start, header, tables, range(number, number + 1), planes, kinds, progress)
         end = start + kernels.slice_bytes(bit - 8 * start)
     if end > len(view):
         return SliceResult(False, end, 0, False, False, {})

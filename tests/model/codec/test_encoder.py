@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from vpbtc.codec.encoder import Encoder
 from vpbtc.config import CHROMAS, MODES, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.records import rate_record
-from vpbtc.tables import Tables
+from vpbtc.tables import default_tables
 
 
 def mixed(rng, shape):
@@ -63,9 +64,10 @@ def test_every_bitmap(mode):
     assert_same(Coding(mode=mode), Frame((plane,)))
 
 
-def test_a_codebook_with_repeated_words(rng):
-    tables = Tables(tuple(rng.choice(rng.integers(1, 0xFFFF, 60), 128).tolist()))
-    assert_same(Coding(tables=tables), Frame((mixed(rng, (128, 128)),)))
+@pytest.mark.parametrize("mode", ["tievq", "fixed", "adaptive"])
+def test_a_codebook_with_repeated_words(mode, rng):
+    tables = replace(default_tables(), words=rng.choice(rng.integers(1, 0xFFFF, 60), 128).tolist())
+    assert_same(Coding(mode=mode, tables=tables), Frame((mixed(rng, (128, 128)),)))
 
 
 @pytest.mark.parametrize("mode", MODES)

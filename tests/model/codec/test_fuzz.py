@@ -34,7 +34,8 @@ def pick(rng, options):
 def any_coding(rng):
     mode = pick(rng, MODES)
     levels = {"level_bits": int(rng.integers(5, 9))} if "level_bits" in MODES[mode].settings else {}
-    return Coding(mode=mode, chroma=pick(rng, CHROMAS), slice_lines=pick(rng, (8, 16)), **levels)
+    effort = pick(rng, ({"quality": int(rng.integers(16))}, {"bpp": 3})) if mode == "adaptive" else {}
+    return Coding(mode=mode, chroma=pick(rng, CHROMAS), slice_lines=pick(rng, (8, 16)), **levels, **effort)
 
 
 def any_header(rng, width=40):

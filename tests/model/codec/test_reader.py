@@ -89,7 +89,9 @@ def test_a_link_that_stays_open_delivers_each_frame(rng, monkeypatch, link, salv
 
 
 def test_a_trickle_is_not_parsed_again_for_each_byte(rng, monkeypatch):
-    data = codec.Encoder(Coding(slice_lines=256)).encode(Frame((rng.integers(0, 256, (256, 256), np.uint8),)))
+    data = codec.Encoder(Coding(mode="tievq", slice_lines=256)).encode(
+        Frame((rng.integers(0, 256, (256, 256), np.uint8),))
+    )
     starts = spy(monkeypatch, arrival, "decode_slice")
     next(codec.decode(Port(data, 1)))
     assert len(data) > 12000 and len(starts) < 25

@@ -9,14 +9,20 @@ import numpy as np
 import pytest
 
 from vpbtc import golden
-from vpbtc.codec.slices import decode_run, decode_slice, encode_run, size_bounds
+from vpbtc.codec.slices import Progress, decode_run, decode_slice, encode_run, size_bounds
 from vpbtc.config import CHROMAS, MODES, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.header import HEADER_BYTES, Header
 from vpbtc.tables import default_tables
 
 TABLES = default_tables()
-SETTINGS = [{"mode": "ambtc"}, *({"mode": m, "level_bits": n} for m in ("vpbtc", "tievq") for n in (5, 6, 7, 8))]
+SETTINGS = [
+    {"mode": "ambtc"},
+    {"mode": "fixed"},
+    {"quality": 0},
+    {"quality": 15},
+    *({"mode": m, "level_bits": n} for m in ("vpbtc", "tievq") for n in (5, 6, 7, 8)),
+]
 
 
 def stream_of(rng, width, height, chroma="grey", **settings):
@@ -87,6 +93,28 @@ def test_a_cut_slice_asks_for_more_but_never_too_much(mode, rng):
         result = decode_slice(stream[:size], HEADER_BYTES, header, TABLES, 0, blank(header))
         assert not result.complete
         assert size < result.end <= len(stream)
+
+
+def test_a_cut_adaptive_slice_goes_on_after_its_last_whole_row(rng):
+    stream, header = stream_of(rng, 75, 32, "420")
+    expected, planes, progress = blank(header), blank(header), Progress()
+    whole = decode_slice(stream, HEADER_BYTES, header, TABLES, 0, expected)
+    size = 0
+    while not (result := decode_slice(stream[:size], HEADER_BYTES, header, TABLES, 0, planes, None, progress)).complete:
+        if size < len(stream) // 2 <= result.end:
+            planes[0][:4] = expected[0][:4] = 1  # Parsing the first row again would paint over this.
+        size = result.end
+    assert result == whole and all(map(np.array_equal, planes, expected))
+
+
+@pytest.mark.parametrize("width", [1, 9, 28, 29, 16384])
+def test_the_least_size_of_an_adaptive_slice_is_reached(width):
+    """Rows are skipped, or where that is shorter, have a block of one bit for each of their few."""
+    tables = replace(TABLES, lengths=[(1, 2, 4, 4, 5, 6, 7, 5, 6, 7, 7, 7)] * 4)
+    header = Header.of(Coding(slice_lines=512, tables=tables), width, 512, 0)
+    row = [0] * 4 + ([1] * 7 if width > 28 else [0] * -(-width // 4))
+    data = bytes(4) + np.packbits(row * 128, bitorder="little").tobytes() + bytes(32)
+    assert decode_slice(data, 0, header, tables, 0, blank(header)).end == size_bounds(header, 0)[0]
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -163,11 +191,12 @@ def test_arguments_that_a_kernel_would_trust_are_refused(rng):
         {"number": 1},
         {"number": -1},
         {"header": replace(header, level_bits=40)},
+        {"header": replace(header, quality=16)},
         {"planes": []},
         {"planes": [plane[:4]]},
         {"planes": [plane[::-1]]},
         {"planes": [plane.astype(np.uint16)]},
         {"planes": [np.frombuffer(bytes(64), np.uint8).reshape(8, 8)]},
     ):
-        with pytest.raises(ValueError, match=r"slice|planes|level"):
+        with pytest.raises(ValueError, match=r"slice|planes|level|quality"):
             decode_slice(**good | {"planes": [plane]} | bad)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from vpbtc.codec.kernels.adaptive_decoder import decode
+from vpbtc.codec.kernels.adaptive_decoder import PROGRESS, decode
 from vpbtc.codec.kernels.adaptive_encoder import encode
 from vpbtc.tables.classes import CLASS_NAMES
 
-__all__ = ["CLASSES", "LEAST_BITS", "decode", "encode"]
+__all__ = ["CLASSES", "LEAST_BITS", "PROGRESS", "decode", "encode"]
 
 CLASSES = CLASS_NAMES
 LEAST_BITS = 1

@@ -20,6 +20,9 @@ _SYMBOL, _LENGTH, _LOW_BITS, _UNARY, _STOP, _SHORT_END, _FIELD_BITS, _PLANES, _C
 """The bytes of an entry. `_UNARY` is where the Rice code's zeros start, `_STOP` a bit that ends them at the latest, and
 `_SHORT_END` where the mean ends if there are none. `_GAIN` is a shape's, or what fills the lost bits of a range."""
 _ENTRY = 16
+_ROWS, _BITS, _SETTLED, _COUNTS = 0, 1, 2, 2 + classes.SYMBOLS
+"""Places in `progress`: the whole rows of the last slice, their bits, their symbols' counts, and the running counts."""
+PROGRESS = _COUNTS + classes.SYMBOLS
 _PREFIXES = 1 << CODE_BITS
 _CENTRES = np.array([[code << shift & 255 | 1 << shift >> 1 for code in range(256)] for shift in range(4)], np.uint8)
 _CENTRES[:, 0] = 0
@@ -49,7 +52,7 @@ def _entries(tables: Tables) -> Bytes:
 
 @helper
 def _decode_row(
-    data: Bytes, place: int, plane: Plane, row: int, entries: Bytes, patterns: Patterns, kinds: Plane, counts: Numbers
+    data: Bytes, place: int, plane: Plane, row: int, entries: Bytes, patterns: Patterns, kinds: Plane, progress: Numbers
 ) -> int:
     quality = peek(data, place) & 15
     place += QUALITY_BITS
@@ -87,7 +90,7 @@ def _decode_row(
         else:
             block = paint_shape(patterns, centre, byte_at(entries, at + _GAIN), bits >> end)
         store_block(plane, row, number, block)
-        counts[symbol] += 1
+        progress[_COUNTS + symbol] += 1
         if len(kinds):
             kinds[row, number] = symbol | quality << 4
         skipping = symbol == SKIP
@@ -105,17 +108,24 @@ def _decode(
     entries: Bytes,
     patterns: Patterns,
     kinds: Planes,
-    counts: Numbers,
+    progress: Numbers,
 ) -> tuple[int, int, int]:
     good = place = 0
+    for symbol in range(classes.SYMBOLS):
+        progress[_COUNTS + symbol] = progress[_SETTLED + symbol]
     for done in range(len(edges) - 1):
-        place = 8 * (start + SLICE_HEAD_BYTES)
-        for n in range(edges[done], edges[done + 1]):
+        if done:
+            progress[_ROWS] = progress[_BITS] = 0
+        place = 8 * (start + SLICE_HEAD_BYTES) + progress[_BITS]
+        for n in range(edges[done] + progress[_ROWS], edges[done + 1]):
             which = rows[n, 0]
-            place = _decode_row(data, place, planes[which], rows[n, 1], entries, patterns, kinds[which], counts)
+            place = _decode_row(data, place, planes[which], rows[n, 1], entries, patterns, kinds[which], progress)
             if place > 8 * len(data):
                 # The next bit may end an escape, so all that is sure is the start of each later row.
                 return good, start, 8 * len(data) + 1 + (QUALITY_BITS + 1) * (edges[done + 1] - n - 1)
+            progress[_ROWS], progress[_BITS] = n + 1 - edges[done], place - 8 * (start + SLICE_HEAD_BYTES)
+            for symbol in range(classes.SYMBOLS):
+                progress[_SETTLED + symbol] = progress[_COUNTS + symbol]
         end = good_end(data, start, place, head, done)
         if not end:
             break
@@ -123,7 +133,17 @@ def _decode(
     return good, start, place
 
 
-def decode(data: Bytes, start: int, planes: Planes, run: Run, header: Header, tables: Tables, kinds: Planes) -> Parsed:
-    counts = np.zeros(classes.SYMBOLS, np.int64)
-    parsed = _decode(data, start, planes, *run, _entries(tables), patterns_of(tables), kinds, counts)
-    return *parsed, tuple(counts.tolist())
+def decode(
+    data: Bytes,
+    start: int,
+    planes: Planes,
+    run: Run,
+    header: Header,
+    tables: Tables,
+    kinds: Planes,
+    progress: Numbers | None = None,
+) -> Parsed:
+    """`progress` starts as `PROGRESS` zeros. Given again, it lets a cut slice go on after its last whole row."""
+    progress = np.zeros(PROGRESS, np.int64) if progress is None else progress
+    parsed = _decode(data, start, planes, *run, _entries(tables), patterns_of(tables), kinds, progress)
+    return *parsed, tuple(progress[_COUNTS:].tolist())
