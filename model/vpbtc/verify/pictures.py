@@ -33,6 +33,15 @@ def hard_pictures() -> Iterator[Frame]:
         yield Frame(planes, chroma, matrix, full_range, rate)
 
 
+def hard_video() -> Iterator[Frame]:
+    """Scene cuts that drive the rate control to both ends and into its cap, in grey and then in 4:2:0."""
+    rng = np.random.default_rng(_SEED)
+    for chroma, size in (("grey", (192, 70)), ("420", (90, 44))):
+        for spread in (3, 3, 30, 256, 256, 1, 12):
+            planes = (rng.integers(0, spread, shape) + (256 - spread) // 2 for shape in plane_shapes(*size, chroma))
+            yield Frame(tuple(plane.astype(np.uint8) for plane in planes), chroma)
+
+
 def _grey(rng: np.random.Generator) -> Iterator[NDArray[Any]]:
     yield _two_levels(np.arange(256), np.arange(256), np.zeros(256, int))
     # Every small step at every brightness crosses the Weber threshold at the usual settings.
@@ -46,6 +55,9 @@ def _grey(rng: np.random.Generator) -> Iterator[NDArray[Any]]:
     yield _two_levels(np.zeros(64, int), np.full(64, 255), np.concatenate([words, words ^ 0xFFFF]))
     # Faint noise puts samples exactly on the mean, and means exactly on a half.
     yield np.clip(np.arange(256) + rng.integers(-2, 3, (36, 256)), 0, 255)
+    # Noise above and soft edges below, both growing to the right, meet every class of `adaptive`.
+    texture = np.vstack([rng.uniform(-1, 1, (16, 512)), np.tile([-1, -0.8, 0.8, 1], (4, 128))])
+    yield 128 + texture * np.geomspace(1, 127, 512)
     y, x = np.ogrid[:67, :131]
     yield 127.5 + 127.5 * np.cos(((x - 65) ** 2 + (y - 33) ** 2) / 45)
     yield (x + y) % 2 * 255

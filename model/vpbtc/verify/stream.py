@@ -14,6 +14,7 @@ from vpbtc.golden import colour
 from vpbtc.metrics import mse, psnr_from_mse
 from vpbtc.verify import equations, software
 from vpbtc.verify.equations import colour as colour_equations
+from vpbtc.verify.equations.link import Link
 from vpbtc.verify.mismatch import Disagreement, Mismatch
 
 
@@ -63,13 +64,16 @@ class _ModeCheck:
         self.sums = ModeResult(coding.mode)
         self._coding = coding
         self._golden, self._software = golden.Encoder(coding), codec.Encoder(coding)
-        self._record = b""
+        self._record, self._link = b"", Link(coding)
 
     def add(self, frame: Frame, result: Result) -> None:
         coding, sums = self._coding, self.sums
         coded = self._golden.code(frame)
         with result.check(coding.mode):
             software.check_bytes(coded, self._software.encode(frame))
+        if coding.budget:
+            with result.check(coding.mode):
+                self._link.send(coded)
         # With the rate record that holds for it, the frame is a stream of its own.
         self._record = coded.record or self._record
         data = replace(coded, record=self._record).data
@@ -82,7 +86,9 @@ class _ModeCheck:
                 sums.blocks += -(-samples.shape[0] // 4) * -(-samples.shape[1] // 4)
                 sums.samples += samples.size
                 sums.golden_error += samples.size * mse(samples, decoded.planes[plane])
-                sums.float_error += samples.size * mse(samples, equations.code_plane(samples, coding))
+                sums.float_error += samples.size * mse(
+                    samples, equations.code_plane(samples, coding, coded.planes[plane])
+                )
             equations.check(source, coding, coded, decoded)
 
     def _decode(self, data: bytes) -> Frame:

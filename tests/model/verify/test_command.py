@@ -15,6 +15,7 @@ from vpbtc.config import MODES, Coding
 from vpbtc.errors import StreamError
 from vpbtc.frame import Frame
 from vpbtc.golden import stages
+from vpbtc.golden.rate_control import RateControl
 from vpbtc.metrics import psnr
 from vpbtc.tables import default_tables
 
@@ -52,9 +53,13 @@ def nudged(frame, plane, y, x, by=1):
 def test_the_built_in_pictures_pass_in_every_mode(verify):
     status, report, error = verify()
     assert (status, report["passed"], error) == (0, True, "")
-    (checked,) = report["inputs"]
+    checked, *others = report["inputs"]
+    assert [(run["name"].split(", ")[1], run["frames"]) for run in others] == [
+        *((f"quality {quality}", 41) for quality in (0, 5, 15)),
+        *((f"{bpp} bpp", 14) for bpp in (1, 2.5)),
+    ]
     assert [mode["mode"] for mode in checked["modes"]] == list(MODES)
-    assert checked["frames"] == 40 and all(mode["blocks"] > 10_000 for mode in checked["modes"])
+    assert checked["frames"] == 41 and all(mode["blocks"] > 10_000 for mode in checked["modes"])
 
 
 def test_the_cost_of_fixed_point(verify, tmp_path, capsys):
@@ -68,13 +73,13 @@ def test_the_cost_of_fixed_point(verify, tmp_path, capsys):
 
 
 def test_an_exact_picture_costs_nothing(verify, tmp_path):
-    Image.new("L", (5, 3), 9).save(path := tmp_path / "flat.png")
+    Image.new("L", (5, 3), 255).save(path := tmp_path / "flat.png")
     assert {(mode["psnr"], mode["cost"]) for mode in verify(path)[1]["inputs"][0]["modes"]} == {(None, 0)}
 
 
 def test_a_setting_goes_to_the_modes_that_use_it(verify, photo, tmp_path):
-    book = {"format": "vpbtc-tables", "version": 1, "words": [word ^ 0x0420 for word in default_tables().words]}
-    (path := tmp_path / "book.json").write_text(json.dumps(book))
+    book = replace(default_tables(), words=[word ^ 0x0420 for word in default_tables().words])
+    (path := tmp_path / "book.json").write_text(book.to_json())
 
     def quality(*options):
         status, report, _ = verify(photo, "--chroma", "grey", *options)
@@ -84,9 +89,13 @@ def test_a_setting_goes_to_the_modes_that_use_it(verify, photo, tmp_path):
     usual, luma = quality(), np.asarray(Image.open(photo).convert("L"))
     (decoded,) = golden.decode(golden.Encoder(Coding(mode="tievq")).encode(Frame((luma,))))
     assert usual["tievq"] == pytest.approx(psnr(luma, decoded.planes[0]))
-    for setting, options in (("level_bits", ("--level-bits", 5)), ("tables", ("--codebook", path))):
+    for setting, *options in (("level_bits", "--level-bits", 5), ("quality", "--quality", 2), ("bpp", "--bpp", 2)):
         changed = {mode for mode, value in quality(*options).items() if value != usual[mode]}
         assert changed == {name for name, mode in MODES.items() if setting in mode.settings}
+    # Noise takes planes at the usual quality, and planes do not use the words.
+    usual = quality("--quality", 0)
+    changed = {mode for mode, value in quality("--quality", 0, "--codebook", path).items() if value != usual[mode]}
+    assert changed == {"tievq", "fixed", "adaptive"}
 
 
 @pytest.mark.parametrize(
@@ -94,12 +103,28 @@ def test_a_setting_goes_to_the_modes_that_use_it(verify, photo, tmp_path):
     [
         (["--mode", "ambtc", "--beta", 0.1], 2, "does not use beta"),
         (["--beta", 7], 2, "beta"),
+        (["a.yuv", "--size", "4x4"], 2, "--pixel-format"),
+        (["--size", "4x4", "--pixel-format", "gray"], 2, "needs IN"),
+        (["--bare"], 2, "--bare"),
         (["no.png"], 1, "no.png"),
     ],
 )
 def test_bad_input(verify, arguments, status, cause):
     got, report, error = verify(*arguments)
     assert (got, report, error.count("\n")) == (status, None, 1) and cause in error
+
+
+def test_raw_input(verify, tmp_path):
+    (path := tmp_path / "clip.yuv").write_bytes(np.random.default_rng(1).bytes(3 * 96))
+    status, report, _ = verify(path, "--size", "8x8", "--pixel-format", "yuv420p")
+    assert (status, report["inputs"][0]["frames"], report["inputs"][0]["modes"][0]["blocks"]) == (0, 3, 18)
+
+
+def test_a_rate_control_without_its_cap_shows_against_both(verify, photo, monkeypatch):
+    monkeypatch.setattr(RateControl, "_cap", lambda self, row: row)
+    status, report, _ = verify(photo, "--mode", "adaptive", "--bpp", 0.5)
+    found = places(report)
+    assert (status, found[0][0], found[1][::4]) == (1, "software", ("equations", "frame bytes"))
 
 
 def test_a_fault_in_the_golden_encoder_shows_against_both(verify, photo, monkeypatch):

@@ -1,22 +1,28 @@
 """The equations alone catch a fault in any stage of the golden model, and pass the model as it is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from vpbtc import golden
 from vpbtc.config import MODES, Coding
 from vpbtc.frame import Frame
-from vpbtc.golden import colour, stages
-from vpbtc.verify import equations, hard_pictures
+from vpbtc.golden import colour, rate_control, shaping, stages
+from vpbtc.golden.modes import adaptive
+from vpbtc.tables import classes
+from vpbtc.verify import equations, hard_pictures, hard_video
 from vpbtc.verify.equations import colour as colour_equations
+from vpbtc.verify.equations.link import Link
 from vpbtc.verify.mismatch import Disagreement
 
 PICTURES = list(hard_pictures())
 
 
 def check(frames, coding):
+    encoder, link = golden.Encoder(coding), Link(coding)
     for frame in frames:
-        coded = golden.Encoder(coding).code(frame)
+        link.send(coded := encoder.code(frame))
         equations.check(colour.convert(frame, coded.header.chroma), coding, coded, next(golden.decode(coded.data)))
 
 
@@ -33,6 +39,65 @@ def test_the_example_of_chen_and_liu():
 @pytest.mark.parametrize(("level_bits", "beta"), [(5, 0), (6, 0.5), (7, 0.1), (8, 1 / 8192)])
 def test_the_bounds_hold_at_other_settings(level_bits, beta):
     check(PICTURES[:5], Coding(mode="vpbtc", level_bits=level_bits, beta=beta))
+
+
+@pytest.mark.parametrize("quality", range(16))
+def test_the_bounds_hold_at_every_quality(quality):
+    check(PICTURES[3:7], Coding(quality=quality, beta=(0, 0.02, 0.3)[quality % 3]))
+
+
+def test_the_built_in_set_meets_every_symbol_and_both_lowest_efforts():
+    for quality in (0, 5, 9, 15):
+        seen = {n for frame in PICTURES[:8] for n in golden.trace(frame, Coding(quality=quality))["symbol"].flat}
+        # At the lowest quality no range is wide enough for 4 planes.
+        assert seen >= set(range(classes.SKIP)) - ({8, 9} if quality == 0 else set())
+    encoders = (golden.Encoder(coding) for coding in (Coding(bpp=1), Coding(bpp=2.5, fifo_bytes=512)))
+    rows = [row.stages for encoder in encoders for frame in hard_video() for row in encoder.code(frame).planes[0]]
+    assert {row["effort"][0] for row in rows} >= {-2, -1, 0} and any(classes.SKIP in row["symbol"] for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("mode", "module", "stage", "fault", "field"),
+    [
+        ("fixed", shaping, "correlation", lambda real, *given: real(*given) + 1, "correlation"),
+        ("fixed", shaping, "logarithm", lambda real, value: real(value + 1), "strength"),
+        ("fixed", stages, "search", lambda real, *given: last_on_a_tie(real, *given), ("correlation", "index")),
+        ("fixed", stages, "mean", lambda real, total: real(total - 2), "sent index"),
+        ("fixed", shaping, "signed_shapes", lambda real, tables: abs(real(tables)), "decoded sample"),
+        ("adaptive", shaping, "extremes", lambda real, blocks: real(blocks[:, :15]), ("least", "greatest")),
+        ("adaptive", shaping, "plane_quantiser", lambda real, b, least, span: real(b, least, span + 1), "two level"),
+        ("adaptive", shaping, "planes", lambda real, values: real(values & 14), "sent plane 3"),
+        ("adaptive", shaping, "classify", lambda real, s, span, *rest: real(s, span + 1, *rest), "symbol"),
+        ("adaptive", shaping, "mean_code", lambda real, total, shift: real(total | 32, shift) | 1, ("symbol", "mean")),
+        ("adaptive", shaping, "mean_value", lambda real, code, shift: code << shift | 1, "decoded sample"),
+        ("adaptive", shaping, "fold", lambda real, difference, bits: real(-difference, bits), ("sent mean", "length")),
+        ("adaptive", shaping, "paint", lambda real, c, gain, pattern: real(c, gain - 1, pattern), "decoded sample"),
+        ("adaptive", classes, "range_bits", lambda real, symbol, q: max(real(symbol, q) - 1, 0), "length of range"),
+    ],
+)
+def test_a_fault_in_a_shaping_stage(monkeypatch, mode, module, stage, fault, field):
+    real = getattr(module, stage)
+    monkeypatch.setattr(module, stage, lambda *arguments: fault(real, *arguments))
+    with pytest.raises(Disagreement) as caught:
+        check(PICTURES, Coding(mode=mode))
+    assert caught.value.mismatch.field.startswith(field) and caught.value.mismatch.block is not None
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "fault", "field"),
+    [
+        (rate_control.RateControl, "_cap", lambda self, row: row, "FIFO bytes|frame bytes"),
+        (rate_control.Budget, "of", lambda *_, of=rate_control.Budget.of: replace(of(*_), fifo=None), "FIFO bytes"),
+        (adaptive, "NO_PLANES", -3, "symbol"),
+    ],
+)
+def test_a_fault_in_the_rate_control(monkeypatch, owner, name, fault, field):
+    coding = Coding(bpp=1, fifo_bytes=512)
+    check(hard_video(), coding)
+    monkeypatch.setattr(owner, name, fault)
+    with pytest.raises(Disagreement) as caught:
+        check(hard_video(), coding)
+    assert caught.value.mismatch.field.startswith(tuple(field.split("|")))
 
 
 def test_a_decision_may_differ_only_beside_its_threshold(monkeypatch):

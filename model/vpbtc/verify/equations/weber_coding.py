@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vpbtc.config import BETA_BITS, Coding
+from vpbtc.config import BETA_BITS, MODES, Coding
 from vpbtc.verify.equations import moments
 from vpbtc.verify.equations.audit import HALF, Audit, Flags, Reals
 
@@ -18,7 +18,8 @@ Allowed = Callable[[Flags, Audit], Flags]
 def code_row(blocks: Reals, coding: Coding, audit: Audit, patterns: Flags, allowed: Allowed | None = None) -> Reals:
     mean, bitmap, low, high = moments.truncate(blocks, audit)
     # (H - L) / L <= beta, times L so that black needs no special case.
-    uniform = audit.decision("uniform", high - low - coding.beta * low, low * HALF / 2**BETA_BITS)
+    beta = MODES[coding.mode].beta if coding.beta is None else coding.beta
+    uniform = audit.decision("uniform", high - low - beta * low, low * HALF / 2**BETA_BITS)
     mean = audit.stage("mean", mean, HALF)
 
     x, c = bitmap.astype(np.float64), patterns.astype(np.float64)
