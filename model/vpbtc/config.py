@@ -42,9 +42,11 @@ MODES = {
 CHROMAS = ("grey", "420", "422", "444")
 MATRICES = ("bt601", "bt709", "bt2020")
 """Both in the order of their numbers in the frame header."""
-PIXELS_PER_CLOCK = (1, 2, 4)
+PIXELS_PER_CLOCK = (1, 2, 4, 8, 16)
 BYTES_PER_BEAT = (1, 2, 4, 8, 16)
-SEARCHES = ("systolic",)
+SEARCHES = ("systolic", "tie", "table")
+TLASTS = ("frame", "slice")
+INPUTS = ("axis", "rgb")
 
 
 def check_integer(name: str, value: object, low: int, high: int) -> int:
@@ -159,33 +161,56 @@ class Core:
     coding: Coding = field(default_factory=Coding)
     width: int = 1920
     height: int = 1080
+    max_width: int | None = None
+    """If given, size, quality, beta and budget are not built in: an encoder has ports for them."""
     pixels_per_clock: int = 4
     search: str = "systolic"
     bytes_per_beat: int | None = None
     """None asks for the narrowest byte side that never stalls the pixels; `beat_bytes` is the result."""
+    tlast: str = "frame"
+    input: str = "axis"
     name: str = "vpbtc"
     """The prefix of every Verilog module."""
 
     def __post_init__(self) -> None:
         check_size(self.width, self.height)
+        if self.max_width is not None:
+            check_integer("max width", self.max_width, 1, MAX_SIDE)
         check_choice("pixels per clock", self.pixels_per_clock, PIXELS_PER_CLOCK)
-        if self.coding.chroma not in (None, "grey"):
-            raise ConfigError(f"the cores take grey pictures, not chroma {self.coding.chroma}: use --chroma grey")
         check_choice("search", self.search, SEARCHES)
+        check_choice("tlast", self.tlast, TLASTS)
+        check_choice("input", self.input, INPUTS)
         if self.bytes_per_beat is not None:
             check_choice("bytes per beat", self.bytes_per_beat, BYTES_PER_BEAT)
+        if self.chroma not in ("grey", "422"):
+            raise ConfigError(f"the cores do not take chroma {self.chroma}: use --chroma 422 or grey")
+        if self.lanes > 8 and self.chroma != "grey":
+            raise ConfigError(f"colour cores take at most 4 pixels per clock, not {self.pixels_per_clock}")
+        if self.search != Core.search and not self.coding.uses("tables"):
+            raise ConfigError(f"mode {self.coding.mode} searches no codebook: leave --search out")
+        if self.coding.bare and self.tlast == "slice":
+            raise ConfigError("the bare form has no slices: leave --tlast out")
         if not isinstance(self.name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", self.name):
             raise ConfigError(
                 f"name {self.name!r} cannot prefix a Verilog module: use a letter, then up to 47 letters, digits or _"
             )
 
     @property
+    def chroma(self) -> str:
+        return self.coding.chroma_for("grey")
+
+    @property
+    def lanes(self) -> int:
+        """Samples a clock. A 4:2:2 pixel has two."""
+        return self.pixels_per_clock * (1 if self.chroma == "grey" else 2)
+
+    @property
     def block_clocks(self) -> int:
         """Clocks that the datapath spends on a block."""
-        return 16 // self.pixels_per_clock
+        return 16 // self.lanes
 
     @property
     def beat_bytes(self) -> int:
         """Width of the byte side. By default it exceeds the worst payload rate, which leaves room for framing."""
-        worst = MODES[self.coding.mode].block_bits
-        return self.bytes_per_beat or next(n for n in BYTES_PER_BEAT if 8 * n * self.block_clocks > worst)
+        needed = MODES[self.coding.mode].block_bits + (not self.coding.bare)
+        return self.bytes_per_beat or next(n for n in BYTES_PER_BEAT if 8 * n * self.block_clocks >= needed)

@@ -14,7 +14,18 @@ from typing import Any
 
 import click
 
-from vpbtc.config import BYTES_PER_BEAT, CHROMAS, DEFAULT_QUALITY, MODES, PIXELS_PER_CLOCK, SEARCHES, Coding, Core
+from vpbtc.config import (
+    BYTES_PER_BEAT,
+    CHROMAS,
+    DEFAULT_QUALITY,
+    INPUTS,
+    MODES,
+    PIXELS_PER_CLOCK,
+    SEARCHES,
+    TLASTS,
+    Coding,
+    Core,
+)
 from vpbtc.files import PIXEL_FORMATS
 from vpbtc.tables import default_tables, load_tables
 
@@ -67,12 +78,15 @@ _CODING: dict[str, dict[str, Any]] = {
 }
 _CORE: dict[str, dict[str, Any]] = {
     "size": {"type": parse_size, "metavar": "WxH", "help": "The picture size that the core is built for."},
+    "max_width": {"type": int, "metavar": "N", "help": "Take size and settings at run time, for lines up to N pixels."},
     "pixels_per_clock": {"type": _choice(PIXELS_PER_CLOCK), "help": "Width of the pixel side."},
     "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
     "bytes_per_beat": {
         "type": _choice(BYTES_PER_BEAT),
         "help": "Width of the byte side.  [default: the narrowest that never stalls the pixels]",
     },
+    "tlast": {"type": _choice(TLASTS), "help": "What tlast ends on the byte side."},
+    "input": {"type": _choice(INPUTS), "help": "The encoder's pixels: as they are coded, or RGB."},
     "name": {"metavar": "PREFIX", "help": "The prefix of every Verilog module."},
 }
 
@@ -107,6 +121,8 @@ def core_options(command: Callback) -> Callback:
     def callback(*args: Any, coding: Coding, **kwargs: Any) -> Any:
         settings = {name: kwargs.pop(name) for name in _CORE}
         if size := settings.pop("size"):
+            if settings["max_width"] is not None:
+                raise click.UsageError("--size builds the size in and --max-width does not: give one of the two")
             settings["width"], settings["height"] = size
         Core(coding=coding, **settings)  # Refuses a bad setting before the command starts any work.
         return command(*args, coding=coding, core_settings=settings, **kwargs)
