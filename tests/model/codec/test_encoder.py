@@ -98,10 +98,11 @@ def test_the_cache_is_reused_until_a_helper_changes_and_may_be_missing(tmp_path)
     package = tmp_path / "vpbtc"
     shutil.copytree(Path(vpbtc.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     script = """
-import numpy, vpbtc.codec, vpbtc.config, vpbtc.frame
+import sys, numpy, vpbtc.codec, vpbtc.config, vpbtc.frame
 from vpbtc.codec.kernels.ambtc import _encode
 frame = vpbtc.frame.Frame((numpy.full((4, 4), 7, "uint8"),))
 print(vpbtc.codec.Encoder(vpbtc.config.Coding(mode="ambtc")).encode(frame)[36], len(_encode.stats.cache_hits))
+assert not _encode.stats.cache_hits or "numba.np.linalg" not in sys.modules, "a hit must not load the compiler"
 """
 
     def run(**more):

@@ -5,10 +5,12 @@ from __future__ import annotations
 import inspect
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import lower_builtin, type_callable
 
 from vpbtc import budget
@@ -20,6 +22,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _FILES = [*sorted(Path(__file__).parent.glob("*.py")), Path(budget.__file__), Path(classes.__file__)]
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _FILES))
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing all that numba could compile, SciPy included.
+
+    That is half of a command's start, and code without reference counts needs none of it.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(PermissionError):  # On Windows, while another process writes the file.
+            return self._load_overload(sig, target_context)
+        return None
 
 
 def helper(function: Function) -> Function:
@@ -36,10 +50,13 @@ def kernel(function: Function) -> Function:
     # Numba watches only the file that defines a kernel. It names cache files after the function, so with this name
     # a change to any helper is a miss.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Neither the package's folder nor the user's cache can be written.
+        compiled.enable_caching()
+        # These names are not public. A numba without them only starts more slowly.
+        if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
+            compiled._cache = _QuickCache(function)
+    return cast(Function, compiled)
 
 
 def primitive(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -31,7 +31,7 @@ _SHAPES = 256
 @lru_cache(maxsize=8)
 def book_of(tables: Tables) -> Book:
     entries = np.array(tables.words, np.uint32) | np.array(tables.weights, np.uint32) << 16
-    return tievq.search_table(tables), entries.repeat(2)
+    return tievq.search_table(tables), entries.repeat(2).astype(np.uint32)
 
 
 @lru_cache(maxsize=8)
