@@ -5,14 +5,19 @@ import math
 import numpy as np
 import pytest
 
-import vpbtc
 from vpbtc import golden
 from vpbtc.config import MODES, Coding
 from vpbtc.frame import Frame
+from vpbtc.golden import shaping, stages
 from vpbtc.metrics import psnr
+from vpbtc.tables.classes import MEAN_SHIFT
 from vpbtc.tables.patterns import DIRECTIONS
 
 BUSY = [[121, 114, 56, 47], [37, 200, 247, 255], [16, 0, 12, 169], [43, 5, 7, 251]]
+
+
+def round_trip(picture, **settings):
+    return next(golden.decode(golden.Encoder(Coding(**settings)).encode(Frame((picture,))))).planes[0]
 
 
 def traced(rows, mode):
@@ -34,9 +39,10 @@ def test_ambtc_levels(rows, levels):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_every_flat_block_after_a_busy_one_is_exact(mode):
+    top = {"quality": 13} if mode == "adaptive" else {}
     picture = np.hstack([block for value in range(256) for block in (BUSY, np.full((4, 4), value))]).astype(np.uint8)
     with np.errstate(all="raise"):
-        decoded = vpbtc.decode(vpbtc.encode(picture, mode=mode))
+        decoded = round_trip(picture, mode=mode, **top)
     flat = np.arange(picture.shape[1]) % 8 >= 4
     assert np.array_equal(decoded[:, flat], picture[:, flat])
 
@@ -50,12 +56,12 @@ EXTREMES = {
 }
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", ["ambtc", "vpbtc", "tievq"])
 @pytest.mark.parametrize("reverse", [0, 255])
 @pytest.mark.parametrize("name", EXTREMES)
 def test_black_and_white_do_not_wrap_around(name, reverse, mode):
     picture = (255 * EXTREMES[name]).astype(np.uint8) ^ reverse
-    decoded = vpbtc.decode(vpbtc.encode(picture, mode=mode))
+    decoded = round_trip(picture, mode=mode)
     if mode == "ambtc":
         assert np.array_equal(decoded, picture)
     # Whatever word was chosen, each level is the mean of the samples that it replaces.
@@ -63,6 +69,29 @@ def test_black_and_white_do_not_wrap_around(name, reverse, mode):
         before, after = (plane[4 * y : 4 * y + 4, 4 * x : 4 * x + 4] for plane in (picture, decoded))
         for level in np.unique(after):
             assert abs(before[after == level].mean() - level) <= 0.5
+
+
+@pytest.mark.parametrize("reverse", [0, 255])
+@pytest.mark.parametrize("name", EXTREMES)
+def test_black_and_white_do_not_wrap_around_under_a_gain(name, reverse):
+    picture = (255 * EXTREMES[name]).astype(np.uint8) ^ reverse
+    for quality in range(16):
+        # The centre and the half range are each off by at most half a step of the means.
+        assert abs(round_trip(picture, quality=quality).astype(int) - picture).max() <= (1 << MEAN_SHIFT[quality]) - 1
+    # In `fixed`, a sample that wrapped around would break the order of its block's shape.
+    index = golden.trace(Frame((picture,)), Coding(mode="fixed"))["index"]
+    order = shaping.signed_shapes(Coding().tables)[index].argsort()
+    decoded = stages.line_buffer(round_trip(picture, mode="fixed"))
+    assert (np.diff(np.take_along_axis(decoded, order, axis=-1)) >= 0).all()
+
+
+@pytest.mark.parametrize("quality", range(16))
+def test_a_flat_block_is_within_a_step_and_black_and_white_are_exact(quality):
+    picture = np.hstack([block for value in range(256) for block in (BUSY, np.full((4, 4), value))]).astype(np.uint8)
+    decoded = round_trip(picture, quality=quality).reshape(4, 256, 8)[:, :, 4:].astype(int)
+    assert (decoded == decoded[:1, :, :1]).all()
+    error, step = abs(decoded[0, :, 0] - np.arange(256)), 1 << MEAN_SHIFT[quality]
+    assert error[0] == error[255] == 0 and error.max() < step and error[step:-step].max() <= step // 2
 
 
 def test_psnr():

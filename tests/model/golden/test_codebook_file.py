@@ -1,13 +1,15 @@
 """Codebook files, and streams that need one."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-import vpbtc
-from vpbtc import VpbtcError
-from vpbtc.tables import MAX_FILE_BYTES, Tables, default_tables, load_tables
+from vpbtc import VpbtcError, golden
+from vpbtc.config import Coding
+from vpbtc.frame import Frame
+from vpbtc.tables import MAX_FILE_BYTES, default_tables, load_tables
 
 GOOD = json.loads(default_tables().to_json())
 
@@ -29,7 +31,13 @@ BAD = {
     "deep": (b"[" * 100_000, "not a vpbtc codebook"),
     "cut": (changed()[:-9], "not a vpbtc codebook"),
     "format": (changed(format="other"), "not a vpbtc codebook"),
-    "no words": (changed(words=None), "not a vpbtc codebook"),
+    "no words": (changed(words=None), "needs 128 words"),
+    "words alone": (json.dumps({key: GOOD[key] for key in ("format", "version", "words")}).encode(), "128 weights"),
+    "ragged shapes": (changed(shapes=[*GOOD["shapes"][1:], [0] * 15]), "128 x 16 shapes"),
+    "shape -128": (changed(shapes=[[-128] * 16] * 128), "from -127 to 127"),
+    "rice 5": (changed(rice=[[5] * 12] * 4), "from 0 to 4"),
+    "incomplete code": (changed(lengths=[[7] * 12] * 4), "complete prefix code"),
+    "short escape": (changed(lengths=[row[::-1] for row in GOOD["lengths"]]), "end with 7"),
     "version": (changed(version=2), "version 2 is unknown"),
     "large": (changed() + b" " * MAX_FILE_BYTES, "larger than"),
     "short": (changed(words=[1] * 127), "needs 128 words"),
@@ -50,14 +58,18 @@ def test_a_missing_file(tmp_path):
         load_tables(tmp_path / "book.json")
 
 
-def test_a_stream_needs_its_own_codebook(tmp_path):
-    own, other = tmp_path / "own.json", tmp_path / "other.json"
-    own.write_text(Tables(tuple(range(1, 129))).to_json())
-    other.write_text(Tables(tuple(range(2, 130))).to_json())
-    picture = np.zeros((4, 4), np.uint8)
-    picture[0, 1] = 255
-    data = vpbtc.encode(picture, codebook=own)
-    assert np.array_equal(vpbtc.decode(data, codebook=own), picture)
-    for codebook in (None, other):
-        with pytest.raises(VpbtcError, match=f"needs the tables {load_tables(own).identity:08x}.*--codebook"):
-            vpbtc.decode(data, codebook=codebook)
+@pytest.mark.parametrize("mode", ["tievq", "fixed", "adaptive"])
+def test_a_stream_needs_its_own_codebook(mode):
+    own, other = (replace(default_tables(), words=tuple(range(n, n + 128))) for n in (1, 2))
+    frame = Frame((np.uint8([[0, 255, 0, 0], *[[0] * 4] * 3]),))
+    data = golden.Encoder(Coding(mode=mode, tables=own)).encode(frame)
+    (decoded,) = golden.decode(data, own)
+    assert mode != "tievq" or np.array_equal(decoded.planes[0], frame.planes[0])
+    for tables in (None, other):
+        with pytest.raises(VpbtcError, match=f"needs the tables {own.identity:08x}.*--codebook"):
+            list(golden.decode(data, tables))
+
+
+@pytest.mark.parametrize("name", ["words", "weights", "shapes", "levels", "lengths", "rice"])
+def test_every_table_is_part_of_the_identity(name):
+    assert replace(default_tables(), **{name: GOOD[name][::-1]}).identity != default_tables().identity

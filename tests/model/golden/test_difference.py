@@ -71,7 +71,7 @@ def test_too_few_and_too_many_bytes():
 
 
 def test_frames_are_counted():
-    encoder = golden.Encoder(Coding(slice_lines=4))
+    encoder = golden.Encoder(Coding(mode="tievq", slice_lines=4))
     assert encoder.difference(FRAME, coded("tievq")) is None
     got = encoder.difference(FRAME, coded("tievq"))
     assert (got.frame, got.field, got.expected, got.actual) == (1, "header counter", 1, 0)

@@ -1,39 +1,116 @@
-"""Quality and search effort on the reference pictures."""
+"""Quality and search effort on the reference pictures. The software codec, which gives the same bytes, codes them."""
+
+import io
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import vpbtc
-from vpbtc import golden
+from vpbtc import codec, golden
 from vpbtc.config import Coding
-from vpbtc.files import read_frames
+from vpbtc.frame import Frame
 from vpbtc.golden import tie
 from vpbtc.metrics import psnr
 
+RATES = (0.5, 1, 2)
 
-def quality(frame, mode):
-    return psnr(frame.planes[0], vpbtc.decode(vpbtc.encode(frame.planes[0], mode=mode)))
+
+def luma(corpus, pattern, count):
+    pictures = [np.asarray(Image.open(path).convert("L")) for path in sorted(corpus.glob(f"images/{pattern}.png"))]
+    assert len(pictures) == count
+    return pictures
+
+
+def ours(picture, **settings):
+    """Bits a pixel and decibels."""
+    data = vpbtc.encode(picture, **settings)
+    return 8 * len(data) / picture.size, psnr(picture, vpbtc.decode(data))
+
+
+def enhanced(picture, **settings):
+    data = vpbtc.encode(picture, **settings)
+    return 8 * len(data) / picture.size, psnr(picture, vpbtc.decode(data, enhance=True))
+
+
+def jpeg(picture, quality):
+    Image.fromarray(picture).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return 8 * file.tell() / picture.size, psnr(picture, np.asarray(Image.open(file)))
+
+
+def curves(pictures, coder, qualities=range(16)):
+    """[picture, rate or decibels, quality]"""
+    return np.array([[coder(picture, quality=quality) for quality in qualities] for picture in pictures]).swapaxes(1, 2)
 
 
 @pytest.fixture(scope="module")
 def kodak(corpus):
-    frames = [frame for path in sorted(corpus.glob("images/kodak/*.png")) for frame in read_frames(path)]
-    assert len(frames) == 24
-    return frames
+    return luma(corpus, "kodak/*", 24)
+
+
+@pytest.fixture(scope="module")
+def plain(kodak):
+    return curves(kodak, ours)
+
+
+@pytest.fixture(scope="module")
+def peer(kodak):
+    return np.interp(RATES, *curves(kodak, jpeg, (15, 20, 25, 50, 55, 60, 85, 90)).mean(axis=0))
+
+
+def test_the_qualities_rise_evenly_from_a_third_of_a_bit_to_three(plain):
+    assert (np.diff(plain) > 0).all()
+    rates = plain[:, 0].mean(axis=0)
+    assert 0.25 <= rates[0] <= 0.35 and 2.7 <= rates[-1] <= 3.3
+    assert 1.05 <= (rates[1:] / rates[:-1]).min() <= (rates[1:] / rates[:-1]).max() <= 1.3
+
+
+def test_the_plain_decoder_beside_jpeg(plain, peer):
+    decibels = np.interp(RATES, *plain.mean(axis=0))
+    assert (decibels >= (30.6, 34.3, 39.9)).all()
+    assert (decibels - peer >= (-0.16, -0.26, 0.05)).all()
+
+
+def test_enhance_beats_jpeg_and_harms_no_photograph(kodak, plain, peer):
+    found = curves(kodak, enhanced)
+    decibels = np.interp(RATES, *found.mean(axis=0))
+    assert (decibels >= (31.0, 34.7, 40.1)).all() and (decibels > peer).all()
+    assert (found - plain)[:, 1].min() >= -0.05
+
+
+def test_screenshots_beside_jpeg(corpus):
+    pictures = luma(corpus, "screen/*", 6)
+    rates, decibels = curves(pictures, ours, range(8, 16)).mean(axis=0)
+    peer = curves(pictures, jpeg, (20, 40, 50, 60, 70, 80, 85, 90, 95, 100)).mean(axis=0)
+    assert rates[-1] <= peer[0, -1] and (decibels >= np.interp(rates, *peer)).all()
+
+
+def test_fixed_on_kodak(kodak):
+    assert np.mean([ours(picture, mode="fixed")[1] for picture in kodak]) >= 30.1
+
+
+def test_the_rate_control_settles_by_the_third_frame(kodak, plain):
+    used, losses = [], []
+    for picture, constant in zip(kodak, plain, strict=True):
+        encoder = codec.Encoder(Coding(bpp=1))
+        frames = [encoder.encode(Frame((picture,))) for _ in range(3)]
+        assert 8 * max(map(len, frames)) <= picture.size
+        used.append(8 * len(frames[2]) / picture.size)
+        losses.append(np.interp(used[-1], *constant) - psnr(picture, vpbtc.decode(frames[2])))
+    assert min(used) >= 0.9 and np.mean(losses) <= 0.5
 
 
 @pytest.mark.parametrize(("name", "paper"), [("lena", 30.95), ("baboon", 22.50), ("peppers", 31.24), ("jet", 29.86)])
 def test_vpbtc_meets_chen_and_liu(name, paper, corpus):
-    (frame,) = read_frames(corpus / "images" / "classic" / f"{name}.png")
-    assert quality(frame, "vpbtc") >= paper
+    assert ours(*luma(corpus, f"classic/{name}", 1), mode="vpbtc")[1] >= paper
 
 
 def test_tievq_on_kodak(kodak):
-    assert np.mean([quality(frame, "tievq") for frame in kodak]) >= 30.2
+    assert np.mean([ours(picture, mode="tievq")[1] for picture in kodak]) >= 30.2
 
 
 def test_tie_on_kodak(kodak):
-    traces = (golden.trace(frame, Coding()) for frame in kodak)
+    traces = (golden.trace(Frame((picture,)), Coding(mode="tievq")) for picture in kodak)
     searched = np.concatenate([trace["bitmap"][trace["uniform"] == 0] for trace in traces])
     bitmaps, counts = np.unique(searched, return_counts=True)
     assert np.average(tie.search(bitmaps, Coding().tables.words).distances, weights=counts) <= 40

@@ -68,7 +68,7 @@ def test_weber_decides_every_level_pair_as_the_real_number_does(beta):
     limit = Fraction(beta)
     pairs = zip(low.tolist(), high.tolist(), strict=True)
     expected = [Fraction(b - a, a) <= limit if a else b == 0 for a, b in pairs]
-    assert stages.weber(low, high, Coding(beta=float(beta)).beta_fixed).tolist() == expected
+    assert stages.weber(low, high, Coding(mode="tievq", beta=float(beta)).beta_fixed).tolist() == expected
 
 
 def test_gradient_of_every_bitmap_is_the_nearest_angle():

@@ -7,7 +7,6 @@ import zlib
 import numpy as np
 import pytest
 
-import vpbtc
 from vpbtc import StreamError, golden
 from vpbtc.config import MODES, Coding
 from vpbtc.frame import Frame
@@ -15,6 +14,15 @@ from vpbtc.golden.framing import framer, slice_head
 from vpbtc.header import Header
 
 BLACK = np.zeros((4, 4), np.uint8)
+
+
+def encode(picture, **settings):
+    return golden.Encoder(Coding(**settings)).encode(Frame((picture,)))
+
+
+def decode(data):
+    (frame,) = golden.decode(data)
+    return frame.planes[0]
 
 
 def with_header(data, offset, value):
@@ -32,13 +40,13 @@ def test_frames_may_differ_and_the_counter_wraps(rng):
     parts = two_frames("tievq", rng) + two_frames("ambtc", rng)
     assert [Header.unpack(part, offset=0, frame=0).counter for part in parts] == [2**32 - 1, 0] * 2
     for frame, part in zip(golden.decode(b"".join(parts)), parts, strict=True):
-        assert np.array_equal(frame.planes[0], vpbtc.decode(part))
+        assert np.array_equal(frame.planes[0], decode(part))
 
 
 @pytest.mark.parametrize("shape", [(1, 16384), (16384, 1)])
 def test_the_longest_sides(shape):
     picture = (np.arange(16384) // 4 % 251).astype(np.uint8).reshape(shape)
-    assert np.array_equal(vpbtc.decode(vpbtc.encode(picture, mode="ambtc", slice_lines=4)), picture)
+    assert np.array_equal(decode(encode(picture, mode="ambtc", slice_lines=4)), picture)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +54,7 @@ def test_the_longest_sides(shape):
     [
         ("tievq", 0, b"\x89PNG", "not a .vpb stream"),
         ("tievq", 4, b"\2", "version 2"),
-        ("tievq", 5, b"\3", "mode 3"),
+        ("tievq", 5, b"\5", "mode 5"),
         ("tievq", 6, b"\0\0", "size 0x4"),
         ("tievq", 8, b"\0\0", "size 4x0"),
         ("tievq", 6, b"\x01\x40", "size 16385x4"),
@@ -61,22 +69,27 @@ def test_the_longest_sides(shape):
         ("tievq", 14, b"\6\0", "6 lines"),
         ("tievq", 16, b"\x01\x08", "beta 2049"),
         ("tievq", 18, b"\1", "unused setting"),
+        ("adaptive", 13, b"\x10", "quality 16"),
+        ("adaptive", 12, b"\x08", "8 bits"),
+        ("fixed", 13, b"\1", "unused setting"),
+        ("fixed", 16, b"\1", "beta 1"),
+        ("fixed", 18, b"\1", "unused setting"),
         ("vpbtc", 20, b"\1", "unused setting"),
     ],
 )
 def test_bad_header(mode, offset, value, cause):
     with pytest.raises(StreamError, match=f"^frame 0, offset 0: .*{cause}"):
-        vpbtc.decode(with_header(vpbtc.encode(BLACK, mode=mode), offset, value))
+        decode(with_header(encode(BLACK, mode=mode), offset, value))
 
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("length", [30, 32, 48])
 def test_a_huge_size_in_a_short_file_is_refused_before_allocating(mode, length):
-    data = with_header(vpbtc.encode(BLACK, mode=mode, slice_lines=16384), 6, struct.pack("<HH", 16384, 16384))
+    data = with_header(encode(BLACK, mode=mode, slice_lines=16384), 6, struct.pack("<HH", 16384, 16384))
     tracemalloc.start()
     try:
         with pytest.raises(StreamError, match="ends"):
-            vpbtc.decode(data[:length])
+            decode(data[:length])
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
     finally:
         tracemalloc.stop()
@@ -101,25 +114,25 @@ def test_any_flipped_bit_is_an_error(mode, rng):
         damaged = bytearray(data)
         damaged[bit // 8] ^= 1 << bit % 8
         with pytest.raises(StreamError):
-            vpbtc.decode(damaged)
+            decode(bytes(damaged))
 
 
 def test_swapped_slices_and_trailing_bytes_are_errors():
-    data = vpbtc.encode(np.zeros((8, 4), np.uint8), slice_lines=4)
+    data = encode(np.zeros((8, 4), np.uint8), slice_lines=4)
     with pytest.raises(StreamError, match="frame 0, slice 0, offset 32"):
-        vpbtc.decode(data[:32] + data[48:] + data[32:48])
+        decode(data[:32] + data[48:] + data[32:48])
     with pytest.raises(StreamError, match="frame 1, offset 64"):
-        vpbtc.decode(data + b"\0")
+        decode(data + b"\0")
 
 
 def test_statuses():
-    header = vpbtc.encode(BLACK)[:32]
-    assert np.array_equal(vpbtc.decode(header + framer(0, 0, bytes(2), "padded")), BLACK)
+    header = encode(BLACK, mode="tievq")[:32]
+    assert np.array_equal(decode(header + framer(0, 0, bytes(2), "padded")), BLACK)
     with pytest.raises(StreamError, match="aborted"):
-        vpbtc.decode(header + framer(0, 0, bytes(2), "aborted"))
+        decode(header + framer(0, 0, bytes(2), "aborted"))
     unknown = slice_head(0, 0) + bytes(7) + b"\3"
     with pytest.raises(StreamError, match="damaged"):
-        vpbtc.decode(header + unknown + struct.pack("<I", zlib.crc32(unknown)))
+        decode(header + unknown + struct.pack("<I", zlib.crc32(unknown)))
 
 
 def test_a_payload_that_imitates_the_next_slice_head():
@@ -128,6 +141,6 @@ def test_a_payload_that_imitates_the_next_slice_head():
         return np.where(bitmap >> np.arange(16) & 1, high, low).reshape(4, 4)
 
     picture = np.tile(np.hstack([block(10, 200, 0xB7C5), block(0x00, 0x01, 0x00FF)]), (17, 4)).astype(np.uint8)
-    data = vpbtc.encode(picture, mode="ambtc", slice_lines=4)
+    data = encode(picture, mode="ambtc", slice_lines=4)
     assert data.count(slice_head(0, 16)) == 17 * 4 + 1
-    assert np.array_equal(vpbtc.decode(data), picture)
+    assert np.array_equal(decode(data), picture)
