@@ -31,13 +31,20 @@ _LIMITS = {
 """Each table's dimensions, and its least and greatest entry."""
 
 
+def _whole(value: object) -> int | None:
+    """The value as an integer, if it is one. Some programs write 3 as 3.0."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if type(value) is int else None
+
+
 def _checked(name: str, table: object, shape: tuple[int, ...]) -> Any:
     """The table as nested tuples, or an error that says what it should be."""
     sizes, low, high = _LIMITS[name]
     if shape and isinstance(table, list | tuple) and len(table) == shape[0]:
         return tuple(_checked(name, entry, shape[1:]) for entry in table)
-    if not shape and type(table) is int and low <= table <= high:
-        return table
+    if not shape and (number := _whole(table)) is not None and low <= number <= high:
+        return number
     raise VpbtcError(f"a codebook needs {' x '.join(map(str, sizes))} {name}, each a whole number from {low} to {high}")
 
 
@@ -100,13 +107,19 @@ def load_tables(path: str | os.PathLike[str]) -> Tables:
         content = json.loads(text)
         if content["format"] != _FORMAT:
             raise KeyError("format")
-        if content["version"] != _VERSION:
-            raise VpbtcError(f"codebook version {content['version']!r} is unknown: upgrade vpbtc")
-        return Tables(**{name: content[name] for name in _LIMITS})
+        version = _whole(content.get("version"))
+        if version is None or version < _VERSION:
+            raise VpbtcError(f'a codebook needs a version that is a whole number from 1: write "version": {_VERSION}')
+        if version > _VERSION:
+            raise VpbtcError(f"codebook version {version} is unknown: upgrade vpbtc")
+        return Tables(**{name: content.get(name) for name in _LIMITS})
     except OSError as error:
         raise VpbtcError(f"{path}: {error.strerror}") from None
     except VpbtcError as error:
         raise VpbtcError(f"{path}: {error}") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise VpbtcError(f"{path}: not a vpbtc codebook file: bad JSON at {place} ({error.msg})") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise VpbtcError(f"{path}: not a vpbtc codebook file") from None
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from vpbtc.frame import Plane
-from vpbtc.golden.stages import line_buffer
+from vpbtc.golden.stages import Ints, line_buffer
 from vpbtc.tables import WORDS, Tables, default_tables
 from vpbtc.training.codes import fit_codes
 from vpbtc.training.histogram import bitmap_weights
@@ -16,12 +18,32 @@ from vpbtc.training.path import short_path
 
 __all__ = ["train"]
 
+Progress = Callable[[str, float], None]
+"""Is told the name of a step, and the share of it that is done."""
 
-def train(planes: Iterable[Plane]) -> Tables:
+
+def train(planes: Iterable[Plane], progress: Progress = lambda step, share: None) -> Tables:
     """The tables for these pictures, whatever their order."""
     planes = list(planes)
+
+    def each(step: str) -> Iterator[Plane]:
+        for number, plane in enumerate(planes):
+            progress(step, number / len(planes))
+            yield plane
+
+    weights = _with_enough_shapes(bitmap_weights(each("counting bitmaps")))
+    progress("choosing words", 0)
+    words = lbg(weights, WORDS)
+    progress("ordering words", 0)
     # Each step replaces tables that no earlier step has used, so nothing of the shipped ones remains.
-    tables = replace(default_tables(), words=tuple(short_path(lbg(bitmap_weights(planes), WORDS))))
-    for fit in (fit_weights, fit_painting, fit_codes):
-        tables = fit((blocks for plane in planes for blocks in line_buffer(plane)), tables)
+    tables = replace(default_tables(), words=tuple(short_path(words)))
+    for step, fit in (("weights", fit_weights), ("shapes", fit_painting), ("codes", fit_codes)):
+        tables = fit((blocks for plane in each(f"fitting {step}") for blocks in line_buffer(plane)), tables)
     return tables
+
+
+def _with_enough_shapes(weights: Ints) -> Ints:
+    """Where the pictures have fewer shapes than a codebook has words, the shipped words join at the least weight."""
+    if np.count_nonzero((weights + weights[::-1])[1 : 1 << 15]) >= WORDS:
+        return weights
+    return weights + np.bincount(default_tables().words, minlength=len(weights))

@@ -45,4 +45,5 @@ def fit_codes(rows: Iterable[Ints], tables: Tables) -> Tables:
     seen[..., :8] += 1
     rice = np.einsum("qcsn,qnk->csk", seen, np.array(costs)).argmin(axis=-1)
     rice[:, [classes.SAME, classes.SKIP]] = 0
-    return replace(tables, lengths=[code_lengths(row) for row in seen.sum(axis=(0, 3)).tolist()], rice=rice.tolist())
+    lengths = tuple(tuple(code_lengths(row)) for row in seen.sum(axis=(0, 3)).tolist())
+    return replace(tables, lengths=lengths, rice=rice.tolist())

@@ -25,7 +25,7 @@ def _quotient(a: Ints, b: Ints) -> Ints:
 
 def _deviations(blocks: Ints, known: dict[str, Ints]) -> Ints:
     """From the mean, in sixteenths, as they are under the stored word."""
-    return (16 * blocks - known["sum"][:, None]) * (1 - 2 * (known["index"][:, None] & 1))
+    return np.asarray((16 * blocks - known["sum"][:, None]) * (1 - 2 * (known["index"][:, None] & 1)))
 
 
 def fit_weights(rows: Iterable[Ints], tables: Tables) -> Tables:

@@ -1,19 +1,15 @@
-"""Codebook training, from the histogram to the command."""
+"""Codebook training, from the histogram to the tables."""
 
-from importlib.resources import files
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
 
 from vpbtc import VpbtcError
-from vpbtc.tables import default_tables, load_tables
+from vpbtc.tables import default_tables
 from vpbtc.training import train
-from vpbtc.training.__main__ import main
 from vpbtc.training.histogram import bitmap_weights
 from vpbtc.training.lbg import lbg
 from vpbtc.training.path import short_path
@@ -25,10 +21,6 @@ def steps(words):
 
 def folded(words):
     return sorted(min(word, word ^ 0xFFFF) for word in words)
-
-
-def run(folder, output):
-    return CliRunner().invoke(main, [str(folder), "-o", str(output)])
 
 
 def test_weights_are_squared_contrasts_of_searched_blocks():
@@ -45,7 +37,7 @@ def test_lbg_finds_centres_that_no_bitmap_equals():
 
 def test_lbg_refuses_too_few_shapes():
     with pytest.raises(VpbtcError, match="only 0 of the 128 shapes"):
-        train([np.zeros((8, 8), np.uint8)])
+        lbg(np.zeros(1 << 16, np.int64), 128)
 
 
 @given(st.lists(st.integers(1, 0xFFFE), min_size=1, max_size=12))
@@ -67,24 +59,8 @@ def test_the_default_words_are_distinct_and_close():
     assert max(steps(words)) <= 3 and sum(steps(words)) <= 200
 
 
-def test_the_command_gives_the_same_words_in_any_order(tmp_path, rng):
+def test_training_does_not_depend_on_the_order_or_the_tiling(rng):
     planes = rng.integers(0, 256, (2, 40, 40), np.uint8)
-    for name, plane in zip(("a.png", "b.PNG"), planes, strict=True):
-        Image.fromarray(plane).save(tmp_path / name)
-    assert run(tmp_path, tmp_path / "book.json").exit_code == 0
-    tables = load_tables(tmp_path / "book.json")
-    assert tables == train(planes[::-1])
+    tables = train(planes)
+    assert tables == train([planes[1], planes[0][32:], planes[0][:32]])
     assert len(set(folded(tables.words))) == 128
-
-
-@pytest.mark.parametrize(("name", "cause"), [("notes.txt", "no PNG picture"), ("broken.png", "broken.png")])
-def test_a_bad_folder_leaves_no_output(name, cause, tmp_path):
-    (tmp_path / name).write_text("not a picture")
-    result = run(tmp_path, tmp_path / "book.json")
-    assert result.exit_code == 1 and cause in result.stderr and result.stderr.count("\n") == 1
-    assert [path.name for path in tmp_path.iterdir()] == [name]
-
-
-def test_the_default_codebook_is_rebuilt_to_the_same_bytes(corpus, tmp_path):
-    assert run(corpus / "images" / "train", tmp_path / "book.json").exit_code == 0
-    assert (tmp_path / "book.json").read_bytes() == (files("vpbtc.tables") / "default.json").read_bytes()

@@ -1,0 +1,107 @@
+"""`vpbtc train`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import click
+
+from vpbtc.cli.messages import say
+from vpbtc.cli.options import json_option, print_json
+from vpbtc.config import check_integer
+from vpbtc.files.output import atomic_output, is_standard_output
+
+if TYPE_CHECKING:
+    from vpbtc.training import Progress
+    from vpbtc.training.sampling import HeldOut
+    from vpbtc.training.trial import Figure
+
+
+@click.command(short_help="Train a codebook on your own pictures.")
+@click.argument("sources", metavar="IN...", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
+@click.option("-o", "--output", metavar="FILE", required=True, help="The codebook file to write.")
+@click.option("--seed", type=int, default=0, metavar="N", help="Chooses what is held out and what is sampled.")
+@click.option("--hold-out", default=0.2, metavar="SHARE", help="The share that is kept for measuring, 0 to 0.5.")
+@json_option
+@click.pass_context
+def train(
+    context: click.Context, sources: tuple[str, ...], output: str, seed: int, hold_out: float, as_json: bool
+) -> None:
+    """Train words, shapes, levels and codes on the luma of the pictures, videos or folders IN.
+
+    It compares the result with the built-in codebook on what it held out. Use the file with `--codebook`.
+    """
+    from vpbtc import training
+    from vpbtc.training.sampling import draw_sample, find_files
+    from vpbtc.training.trial import compare
+
+    if is_standard_output(output):
+        context.fail("the codebook and the report cannot share standard output: name an output file")
+    if not 0 <= hold_out <= 0.5:
+        context.fail(f"--hold-out must be a number from 0 to 0.5, not {hold_out}")
+    check_integer("seed", seed, 0, 2**64 - 1)
+    files = find_files(sources)
+    with atomic_output(output, inputs=files) as file, _progress() as progress:
+        sample = draw_sample(files, seed, hold_out, say, progress)
+        tables = training.train(sample.training, progress)
+        figures = compare(sample.trial, tables, progress)
+        file.write(tables.to_json().encode())
+
+    identity, pixels = f"{tables.identity:08x}", sum(tile.size for tile in sample.training)
+    if as_json:
+        print_json(
+            {
+                "tables": identity,
+                "seed": seed,
+                "pixels": pixels,
+                "trained_on": sample.trained_on,
+                "held_out": [asdict(part) for part in sample.held_out],
+                "figures": [asdict(figure) for figure in figures],
+            }
+        )
+        return
+    count = len(sample.trained_on)
+    origin = f"{pixels} pixels of {count} file{'s' * (count > 1)}"
+    click.echo(f"{click.format_filename(output)}: tables {identity}, from {origin}, seed {seed}")
+    if not figures:
+        click.echo("nothing was held out, so nothing was measured")
+        return
+    click.echo(f"held out: {_describe(sample.held_out)}")
+    click.echo(f"{'mode':<9}{'bits a pixel':>13}{'built-in':>11}{'trained':>11}{'gain':>11}")
+    for figure in figures:
+        click.echo(_row(figure))
+
+
+def _describe(parts: list[HeldOut]) -> str:
+    names = [click.format_filename(part.file) for part in parts]
+    bands = [f"{part.lines[0]}-{part.lines[1] - 1}" for part in parts if part.lines]
+    return f"lines {', '.join(bands)} of {names[0]}" if bands else ", ".join(names)
+
+
+def _row(figure: Figure) -> str:
+    before, after = figure.psnr_before, figure.psnr_after
+    cells = ["exact" if math.isinf(psnr) else f"{psnr:.2f} dB" for psnr in (before, after)]
+    cells.append(f"{after - before:+.2f} dB" if math.isfinite(after - before) else "-")
+    return f"{figure.mode:<9}{figure.bits_per_pixel:13.3f}" + "".join(f"{cell:>11}" for cell in cells)
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    """One line on a terminal, rewritten when it changes and cleared at the end."""
+    shown = ""
+
+    def show(line: str) -> None:
+        nonlocal shown
+        if line != shown and sys.stderr.isatty():
+            shown = line
+            click.echo(f"\r\x1b[K{line}", err=True, nl=False)
+
+    try:
+        yield lambda step, share: show(f"{step}: {share:.0%}" if share else step)
+    finally:
+        show("")
