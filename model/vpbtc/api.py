@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vpbtc.codec.bare import encoder_for
 from vpbtc.codec.colour import convert
+from vpbtc.codec.enhanced_request import EnhancedRequest
 from vpbtc.codec.rectangle import Rectangle
 from vpbtc.codec.request import Request, bare_header
 from vpbtc.codec.threads import thread_count
@@ -69,6 +70,7 @@ def decode(
     *,
     codebook: str | os.PathLike[str] | None = None,
     threads: int | None = None,
+    enhance: bool = False,
     salvage: bool = False,
     crop: tuple[int, int, int, int] | None = None,
     bare: bool = False,
@@ -80,12 +82,13 @@ def decode(
 
     `codebook` is the file that the stream was encoded with, if any. Damage raises `StreamError`, unless `salvage` is
     set. Whatever else is amiss is a warning. `crop` is (x, y, width, height). A `bare` stream needs its `mode`, its
-    `size` as (width, height), and its `chroma` unless it is grey.
+    `size` as (width, height), and its `chroma` unless it is grey. `enhance` smooths `adaptive` and `fixed`.
     """
     pictures = decode_frames(
         data,
         codebook=codebook,
         threads=threads,
+        enhance=enhance,
         salvage=salvage,
         crop=crop,
         bare=bare,
@@ -104,6 +107,7 @@ def decode_frames(
     *,
     codebook: str | os.PathLike[str] | None = None,
     threads: int | None = None,
+    enhance: bool = False,
     salvage: bool = False,
     crop: tuple[int, int, int, int] | None = None,
     bare: bool = False,
@@ -113,7 +117,7 @@ def decode_frames(
 ) -> Iterator[NDArray[np.uint8]]:
     """Yield each picture of a stream, in bytes or in a binary file, as soon as its last byte is in. See `decode`."""
     tables = None if codebook is None else load_tables(codebook)
-    request = Request(
+    request = (EnhancedRequest if enhance else Request)(
         tables=tables,
         threads=thread_count(threads),
         salvage=salvage,

@@ -54,6 +54,7 @@ def _cropped(frames: Iterator[Frame], crop: Rectangle, target: str, pixel_format
 @click.argument("source", metavar="IN.vpb", type=click.Path(allow_dash=True, readable=False))
 @click.argument("target", metavar="OUT", type=click.Path(allow_dash=True, readable=False))
 @click.option("--codebook", type=click.Path(), metavar="FILE", help="The codebook that the stream was encoded with.")
+@click.option("--enhance", is_flag=True, help="Smooth the blocks of adaptive and fixed. Other modes stay as they are.")
 @click.option("--salvage", is_flag=True, help="Decode what is intact in a damaged stream, and fill in the rest.")
 @click.option("--crop", type=_parse_crop, metavar="X,Y,W,H", help="Only this rectangle, in pixels from the top left.")
 @click.option("--bare", is_flag=True, help="The stream is blocks alone. It needs --mode and --size.")
@@ -69,6 +70,7 @@ def decode(
     source: str,
     target: str,
     codebook: str | None,
+    enhance: bool,
     salvage: bool,
     crop: tuple[int, ...] | None,
     bare: bool,
@@ -83,6 +85,7 @@ def decode(
 
     `-` is standard input, or Y4M on standard output.
     """
+    from vpbtc.codec.enhanced_request import EnhancedRequest
     from vpbtc.codec.rectangle import Rectangle
     from vpbtc.codec.request import Request, bare_header
     from vpbtc.codec.threads import thread_count
@@ -90,7 +93,7 @@ def decode(
     if as_json and is_standard_output(target):
         context.fail("--json and the pictures cannot share standard output: name an output file")
     tables = None if codebook is None else load_tables(codebook)
-    request = Request(
+    request = (EnhancedRequest if enhance else Request)(
         tables=tables,
         threads=thread_count(threads),
         salvage=salvage,

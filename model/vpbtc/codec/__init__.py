@@ -21,13 +21,16 @@ def decode(
     *,
     threads: int = 1,
     salvage: bool = False,
+    enhance: bool = False,
     report: Report = lambda finding: None,
 ) -> Iterator[Frame]:
     """The frames in bytes or in a binary file, each as soon as its last byte is in.
 
     `tables` are needed only where the stream was not coded with the shipped ones. Damage raises `StreamError`, unless
-    `salvage` is set. `report` is told whatever is amiss and does not raise.
+    `salvage` is set. `report` is told whatever is amiss and does not raise. `enhance` filters the
+    frames of `adaptive` and `fixed`.
     """
     if salvage:
-        return (found.frame for found in salvage_stream(data, lambda header: header.choose_tables(tables), report))
-    return read_stream(data, tables, threads, report)
+        salvaged = salvage_stream(data, lambda header: header.choose_tables(tables), report, enhance)
+        return (found.frame for found in salvaged)
+    return read_stream(data, tables, threads, report, enhance)

@@ -8,8 +8,9 @@ import numpy as np
 
 from vpbtc.codec.ahead import decode_ahead
 from vpbtc.codec.arrival import await_slice, await_strip, slice_head
+from vpbtc.codec.enhance import blank_kinds, enhance_planes
 from vpbtc.codec.findings import Finding, Report, dropped
-from vpbtc.codec.slices import decode_run, size_bounds, split_runs
+from vpbtc.codec.slices import decode_run, decode_slice, size_bounds, split_runs
 from vpbtc.codec.window import Source, Window
 from vpbtc.errors import StreamError
 from vpbtc.frame import Frame, Plane
@@ -21,7 +22,9 @@ _THREAD_PIXELS = 1 << 19
 """A thread with fewer pixels than this costs more to wake than it saves."""
 
 
-def read_stream(source: Source, tables: Tables | None, threads: int, report: Report) -> Iterator[Frame]:
+def read_stream(
+    source: Source, tables: Tables | None, threads: int, report: Report, enhance: bool = False
+) -> Iterator[Frame]:
     """Yield each frame as soon as its last byte is in. `report` is told of dropped frames and padded slices."""
     window = Window(source)
     offset = index = 0
@@ -36,7 +39,7 @@ def read_stream(source: Source, tables: Tables | None, threads: int, report: Rep
         if gap := dropped(expected, header.counter):
             report(Finding("dropped", index, None, offset, gap))
         planes, offset = _read_slices(
-            window, offset + HEADER_BYTES, header, header.choose_tables(tables), index, threads, report
+            window, offset + HEADER_BYTES, header, header.choose_tables(tables), index, threads, report, enhance
         )
         window.release(offset)
         yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
@@ -51,6 +54,7 @@ def _read_slices(
     index: int,
     threads: int,
     report: Report,
+    enhance: bool = False,
 ) -> tuple[list[Plane], int]:
     """The planes of the frame whose slices begin at `start`, and the offset of its end."""
     slices = header.slices
@@ -58,6 +62,7 @@ def _read_slices(
     least, most = (start + (slices - 1) * full[side] + last[side] for side in (0, 1))
     # Without bytes enough for the size there are no planes, and the loop only finds out which slice is at fault.
     planes = [np.empty(shape, np.uint8) for shape in header.shapes] if window.reach(least) else []
+    kinds = blank_kinds(header) if enhance and planes else None
     threads = max(1, min(threads, header.width * header.height // _THREAD_PIXELS))
     if planes:
         window.prefetch(most)
@@ -70,12 +75,17 @@ def _read_slices(
             if threads > 1 and start >= searched:
                 searched = min(window.end, most)
                 span = (start - window.base, searched - window.base)
-                good, end = decode_ahead(window.data, span, header, tables, runs[place:], planes, threads)
+                good, end = decode_ahead(window.data, span, header, tables, runs[place:], planes, threads, kinds)
             else:
-                good, end = decode_run(window.data, start - window.base, header, tables, run, planes)
+                good, end = decode_run(window.data, start - window.base, header, tables, run, planes, kinds)
             number, start = number + good, window.base + end
         while number < run.stop:
-            number, start = number + 1, _read_slice(window, start, header, tables, index, number, planes, report)
+            end = _read_slice(window, start, header, tables, index, number, planes, report)
+            if kinds:
+                decode_slice(window.data, start - window.base, header, tables, number, planes, kinds)
+            number, start = number + 1, end
+    if kinds:
+        enhance_planes(planes, kinds, header.mode, threads)
     return planes, start
 
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from vpbtc.codec.enhance import blank_kinds, enhance_planes
 from vpbtc.codec.findings import Finding, Report, dropped
 from vpbtc.codec.scanner import Gap, Scanner, Start, Strip, settings
 from vpbtc.codec.window import Source
@@ -58,14 +59,16 @@ class _Pieces:
         )
 
 
-def salvage_stream(source: Source, choose_tables: Callable[[Header], Tables], report: Report) -> Iterator[Salvaged]:
+def salvage_stream(
+    source: Source, choose_tables: Callable[[Header], Tables], report: Report, enhance: bool = False
+) -> Iterator[Salvaged]:
     """Yield every frame of which something is intact, and `report` all that is amiss. To find none is an error."""
-    scanner = Scanner(source, choose_tables)
+    scanner = Scanner(source, choose_tables, enhance)
     previous = None
     lost = "no intact frame header: not a .vpb stream, or damaged beyond repair"
     for pieces in _gather(scanner, report):
         header = pieces.header
-        if found := _assemble(pieces, previous, report):
+        if found := _assemble(pieces, previous, report, enhance):
             previous = found.frame
             yield found
         else:
@@ -114,7 +117,7 @@ def _gather(scanner: Scanner, report: Report) -> Iterator[_Pieces]:
         yield frame
 
 
-def _assemble(pieces: _Pieces, previous: Frame | None, report: Report) -> Salvaged | None:
+def _assemble(pieces: _Pieces, previous: Frame | None, report: Report, enhance: bool) -> Salvaged | None:
     header, strips = pieces.header, pieces.strips
     if previous and [plane.shape for plane in previous.planes] != header.shapes:
         previous = None
@@ -128,11 +131,17 @@ def _assemble(pieces: _Pieces, previous: Frame | None, report: Report) -> Salvag
     if previous and strips:
         planes = [plane.copy() for plane in planes]
     classes: Counter[str] = Counter()
+    # Filled lines keep the blank kind, so those of the frame before are not filtered twice.
+    kinds = blank_kinds(header) if enhance and strips else None
     for number, strip in strips.items():
         classes.update(strip.result.counts)
         for place, (plane, part) in enumerate(zip(planes, strip.planes, strict=True)):
             top = number * header.slice_lines // (2 if place and header.chroma == "420" else 1)
             plane[top : top + len(part)] = part
+            if kinds and strip.kinds:
+                kinds[place][top // 4 : top // 4 + len(strip.kinds[place])] = strip.kinds[place]
+    if kinds:
+        enhance_planes(planes, kinds, header.mode)
 
     size = HEADER_BYTES * pieces.own_header
     for before, after in pairwise([-1, *sorted(strips), header.slices]):

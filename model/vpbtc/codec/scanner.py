@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from vpbtc.codec.arrival import HEAD, await_strip
-from vpbtc.codec.slices import SliceResult, size_bounds
+from vpbtc.codec.enhance import blank_kinds
+from vpbtc.codec.slices import Kinds, SliceResult, decode_slice, size_bounds
 from vpbtc.codec.window import Source, Window
 from vpbtc.errors import StreamError
 from vpbtc.frame import Plane
@@ -51,6 +52,7 @@ class Strip:
     number: int
     result: SliceResult
     planes: list[Plane]
+    kinds: Kinds = None
 
 
 def settings(header: Header) -> Header:
@@ -61,12 +63,13 @@ def settings(header: Header) -> Header:
 class Scanner:
     """Iterates over the pieces of a stream, each as soon as its last byte is in."""
 
-    def __init__(self, source: Source, choose_tables: Callable[[Header], Tables]) -> None:
+    def __init__(self, source: Source, choose_tables: Callable[[Header], Tables], with_kinds: bool = False) -> None:
         self.rate: Fraction | None = None
         self.refusal: StreamError | None = None
         """Why the first header with a right CRC and a value that cannot be read was passed over."""
         self.window = Window(source)
         self._choose_tables = choose_tables
+        self._with_kinds = with_kinds
         self._wasted = 0
         self._stretches: dict[int, int] = {}
         self._sieved = (0, 0)
@@ -146,12 +149,16 @@ class Scanner:
             step = self._stretch(at, most)
             if not least <= step <= most:
                 return None, 1
-        result, planes = await_strip(self.window, at, header, self._choose_tables(header), number)
+        tables = self._choose_tables(header)
+        result, planes = await_strip(self.window, at, header, tables, number)
         if result is None or not result.crc_ok or result.status >= len(STATUSES):
             self._wasted += most
             return None, step
         size = self.window.base + result.end - at
-        return Strip(at, size, header, counter_bits, number, result, planes), size
+        kinds = None
+        if self._with_kinds and (kinds := blank_kinds(alone := replace(header, height=len(planes[0])))):
+            decode_slice(self.window.data, at - self.window.base, alone, tables, 0, planes, kinds)
+        return Strip(at, size, header, counter_bits, number, result, planes, kinds), size
 
     def _stretch(self, at: int, most: int) -> int:
         """The length of the stretch at `at` that ends with its own CRC, or 0."""
