@@ -69,13 +69,13 @@ def classify(strength: Ints, span: Ints, two_level: Ints, quality: int) -> Ints:
 
 
 def mean_code(total: Ints, shift: int) -> Ints:
-    """A sum of 16 samples as a mean of `8 - shift` bits."""
-    return total >> 4 + shift if shift else stages.mean(total)
+    """A sum of 16 samples as a mean of `8 - shift` bits, halves rounded up, and held to the last code."""
+    return np.minimum(total + (8 << shift) >> 4 + shift, 255 >> shift)
 
 
 def mean_value(code: Ints, shift: int) -> Ints:
-    """The middle of the code's interval, but black and white for the first and the last code."""
-    return np.select([code == 0, code == 255 >> shift], [0, 255], code << shift | 1 << shift >> 1)
+    """Black, white and the 128 of neutral chroma are exact at every shift."""
+    return np.where(code == 255 >> shift, 255, code << shift)
 
 
 def fold(difference: Ints, bits: int) -> Ints:

@@ -24,8 +24,7 @@ _ROWS, _BITS, _SETTLED, _COUNTS = 0, 1, 2, 2 + classes.SYMBOLS
 """Places in `progress`: the whole rows of the last slice, their bits, their symbols' counts, and the running counts."""
 PROGRESS = _COUNTS + classes.SYMBOLS
 _PREFIXES = 1 << CODE_BITS
-_CENTRES = np.array([[code << shift & 255 | 1 << shift >> 1 for code in range(256)] for shift in range(4)], np.uint8)
-_CENTRES[:, 0] = 0
+_CENTRES = np.array([[code << shift & 255 for code in range(256)] for shift in range(4)], np.uint8)
 _CENTRES[range(4), 255 >> np.arange(4)] = 255
 
 

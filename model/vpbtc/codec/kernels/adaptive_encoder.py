@@ -148,7 +148,8 @@ def _encode_row(
         symbols = select(span << 12 > least * beta, _symbols(blocks, least, span, strength, step), FLAT)
 
         shaped = symbols < PLANES
-        means = select(shaped, block_sums, least + greatest << 3) + (0 if shift else 8) >> 4 + shift
+        means = select(shaped, block_sums, least + greatest << 3) + (8 << shift) >> 4 + shift
+        means = means - (means >> 8 - shift)
         change = means - preceding(last_means, means) << 24 + shift
         number = ((change << 1 ^ (change < 0)) >> 24 + shift) + (symbols < SHAPE)
         # Only a flat block that keeps its mean has the number -1.

@@ -33,7 +33,7 @@ def code_row(blocks: Reals, coding: Coding, audit: Audit) -> Reals:
     symbol[uniform] = FLAT
 
     centre = np.where(symbol >= PLANES, (least + greatest) / 2, mean)
-    code = np.floor(centre / step + HALF * (step == 1))
+    code = np.minimum(np.floor(centre / step + HALF), 256 / step - 1)
     before = np.append(128 / step, code)
     symbol[(symbol == FLAT) & (code == before[:-1])] = SAME
     symbol[kept:] = SKIP
@@ -42,7 +42,7 @@ def code_row(blocks: Reals, coding: Coding, audit: Audit) -> Reals:
     audit.sent("quality", np.full(len(blocks), quality), classes.QUALITY_BITS * (place == 0))
     _send_class_and_mean(symbol, code - before[:-1], 256 / step, place <= kept, coding.tables, audit)
     code[kept:] = before[kept]
-    centre = np.select([code == 0, code == 256 / step - 1], [0, 255], _middle(code, step))
+    centre = np.where(code == 256 / step - 1, 255, code * step)
 
     shaped, planes = (symbol >= SHAPE) & (symbol < PLANES), np.array(classes.PLANE_COUNT)[symbol]
     gain = np.array(classes.GAINS, float)[(2 * (symbol - SHAPE) + 15 - quality) * shaped] * shaped
