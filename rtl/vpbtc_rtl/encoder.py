@@ -5,22 +5,29 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from amaranth.hdl import Module, Mux, Value
-from amaranth.lib import stream, wiring
+from amaranth.hdl import Module, Mux
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc.config import BYTES_PER_BEAT, Core
-from vpbtc.header import Header
-from vpbtc_rtl.blocks.conditioner import FAULTS, Conditioner
+from vpbtc.config import BYTES_PER_BEAT, MAX_SIDE, Core
+from vpbtc.header import UNIT, Header
+from vpbtc_rtl.blocks.conditioner import Conditioner
 from vpbtc_rtl.blocks.fifo import Fifo
 from vpbtc_rtl.blocks.framer import Framer
 from vpbtc_rtl.blocks.gearbox import Gearbox
-from vpbtc_rtl.blocks.line_buffer import LineBuffer
+from vpbtc_rtl.blocks.line_buffer import LineBuffer, line_layout
 from vpbtc_rtl.blocks.packer import Packer, chunks
+from vpbtc_rtl.blocks.planariser import Planariser
+from vpbtc_rtl.blocks.search import ENGINES
+from vpbtc_rtl.blocks.settings_check import SettingsCheck
 from vpbtc_rtl.blocks.skid import Skid
-from vpbtc_rtl.layouts import octets, packed, video
+from vpbtc_rtl.blocks.widener import Widener
+from vpbtc_rtl.layouts import End, Place, octets, packed, video
 from vpbtc_rtl.modes import CODERS
-from vpbtc_rtl.pipeline import Timed, Timeline
+from vpbtc_rtl.settings import PORTS, Settings
+
+Blocks = dict[str, Any]
+"""Components by name, each feeding the next."""
 
 
 class Encoder(wiring.Component):
@@ -35,58 +42,91 @@ class Encoder(wiring.Component):
         "status_long_line": "sticky: tlast came late; the line was cut and its slice marked as padded",
         "status_early_start": "sticky: tuser came inside a frame; that frame was closed as aborted",
         "status_missing_start": "sticky: pixels without tuser followed a whole frame, and were dropped",
+        "status_bad_setting": "sticky: a cfg input was out of range at tuser; that frame was dropped",
+        "cfg_width": "pixels a line, 1 to max-width; like all cfg inputs, taken with the tuser beat",
+        "cfg_height": "lines, 1 to 16384",
+        "cfg_quality": "0 to 15; read in adaptive mode while cfg_budget is 0",
+        "cfg_beta": "Weber threshold times 4096, 0 to 2048; read in vpbtc, tievq and adaptive mode",
+        "cfg_budget": "bits a pixel times 256, 128 to 768, or 0 for no rate control; read in adaptive mode",
     }
 
     def __init__(self, core: Core) -> None:
-        self._core, lanes, coding = core, core.pixels_per_clock, core.coding
-        coder = CODERS[coding.mode](core)
-        parts = [field.width for name, field in coder.o.p.shape() if name.startswith("value")]
-        word_bits = next(
-            8 * n for n in BYTES_PER_BEAT if n >= core.beat_bytes and chunks(parts, 8 * n) <= core.block_clocks
-        )
-        line_buffer, packer = LineBuffer(lanes, core.width), Packer(lanes, parts, word_bits)
-        in_flight = line_buffer.latency + coder.latency + packer.latency + core.block_clocks
-        self._blocks: dict[str, Any] = {
-            "entry": Skid(video(8 * lanes)),
-            "conditioner": Conditioner(lanes, core.width, core.height, coding.slice_lines),
-            "line_buffer": line_buffer,
-            "coder": coder,
-            "packer": packer,
-            "fifo": Fifo(packed(word_bits), max(512, 2 << (in_flight + 4).bit_length()), in_flight),
-            "framer": Framer(word_bits, Header.of(coding, core.width, core.height, coding.first_frame)),
-            "gearbox": Gearbox(word_bits, core.beat_bytes),
-            "exit": Skid(octets(core.beat_bytes)),
+        self._core, self._settings = core, Settings.of(core)
+        self._coder = CODERS[core.coding.mode](core, self._settings, ENGINES[core.search])
+        self._front = self._front_end()
+        self._back = self._back_end()
+        blocks = (*self._front.values(), self._coder, *self._back.values())
+        self.latency = sum(block.latency for block in blocks) + 2 * UNIT // core.beat_bytes
+        members = {
+            "i": In(stream.Signature(video(8 * core.lanes))),
+            "o": Out(stream.Signature(octets(core.beat_bytes))),
+            "status": Out(self._front["conditioner"].faults.shape()),
+            "status_clear": In(1),
         }
-        self.latency = sum(block.latency for block in self._blocks.values()) + 2 * 128 // word_bits
-        super().__init__(
-            {
-                "i": In(stream.Signature(video(8 * lanes))),
-                "o": Out(stream.Signature(octets(core.beat_bytes))),
-                "status": Out(FAULTS),
-                "status_clear": In(1),
+        super().__init__(members | ({} if self._settings.built_in else {"cfg": In(PORTS)}))
+
+    def _front_end(self) -> Blocks:
+        """From the ports to blocks."""
+        core, blocks = self._core, Blocks()
+        conditioner = Conditioner(core, self._settings, self._coder.settle)
+        if core.max_width is not None:
+            blocks["settings_check"] = SettingsCheck(8 * core.lanes, core.coding, core.max_width, conditioner.narrow)
+        blocks |= {"entry": Skid(conditioner.i.p.shape()), "conditioner": conditioner}
+        if core.chroma != "grey":
+            blocks |= {"planariser": Planariser(core.lanes), "planes": Skid(line_layout(core.lanes))}
+        return blocks | {"line_buffer": LineBuffer(core, self._coder.spacing)}
+
+    def _back_end(self) -> Blocks:
+        """From codes to the ports."""
+        core, coding = self._core, self._core.coding
+        parts = [field.width for name, field in self._coder.o.p.shape() if name.startswith("value")]
+        in_flight = self._front["line_buffer"].latency + self._coder.latency + core.block_clocks
+        if coding.bare:
+            word_bits = sum(parts)
+            blocks = {"fifo": self._fifo(data.StructLayout({"data": word_bits, "last": 1}), in_flight)}
+        else:
+            widths = (8 * n for n in BYTES_PER_BEAT if n >= core.beat_bytes)
+            word_bits = next(bits for bits in widths if chunks(parts, bits) <= core.block_clocks)
+            packer = Packer(core.lanes, parts, word_bits)
+            height = core.height if self._settings.built_in else MAX_SIDE
+            header = Header.of(coding, core.width, height, coding.first_frame)
+            blocks = {
+                "packer": packer,
+                "fifo": self._fifo(packed(word_bits), in_flight + packer.latency),
+                "framer": Framer(word_bits, header, self._settings, tlast=core.tlast),
             }
-        )
+        resize = Widener if word_bits < 8 * core.beat_bytes else Gearbox
+        return blocks | {"gearbox": resize(word_bits, core.beat_bytes), "exit": Skid(octets(core.beat_bytes))}
+
+    def _fifo(self, word: data.StructLayout, slack: int) -> Fifo:
+        asked = -(-8 * (self._core.coding.fifo_bytes or 0) // word["data"].width)
+        kept_free = 1 << (slack + 3).bit_length()
+        return Fifo(word, 1 << (max(asked + kept_free, 2 * kept_free, 512) - 1).bit_length(), slack)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        for name, block in self._blocks.items():
+        front, coder, back = list(self._front.values()), self._coder, list(self._back.values())
+        for name, block in (self._front | {"coder": coder} | self._back).items():
             m.submodules[name] = block
-        entry, conditioner, line_buffer, coder, packer, fifo, framer, gearbox, exit = self._blocks.values()
+        wiring.connect(m, wiring.flipped(self.i), front[0].i)
+        for source, sink in (*pairwise(front), *pairwise(back)):
+            wiring.connect(m, source.o, sink.i)
+        wiring.connect(m, back[-1].o, wiring.flipped(self.o))
 
-        wiring.connect(m, wiring.flipped(self.i), entry.i)
-        for chain in ((entry, conditioner, line_buffer), (packer, fifo, framer, gearbox, exit)):
-            for source, sink in pairwise(chain):
-                wiring.connect(m, source.o, sink.i)
-        wiring.connect(m, exit.o, wiring.flipped(self.o))
-
-        t = Timeline(m, line_buffer.o.valid, self._core.block_clocks)
+        conditioner, line_buffer, sink, place = self._front["conditioner"], front[-1], back[0].i, Place(coder.o.p.place)
         m.d.comb += [
-            line_buffer.room.eq(fifo.room),
+            line_buffer.room.eq(self._back["fifo"].room),
             coder.i.valid.eq(line_buffer.o.valid),
-            coder.i.p.samples.eq(line_buffer.o.p.samples),
-            packer.i.valid.eq(coder.o.valid),
-            *(packer.i.p[name].eq(coder.o.p[name]) for name, _ in coder.o.p.shape()),
-            packer.i.p.tag.eq(t.at(Timed(Value.cast(line_buffer.o.p.tag), 0), coder.latency)),
+            coder.i.p.eq(line_buffer.o.p),
+            sink.valid.eq(coder.o.valid),
         ]
+        if self._core.coding.bare:
+            m.d.comb += [sink.p.data.eq(coder.o.p.value0), sink.p.last.eq(place.tag.end != End.NOTHING)]
+            m.d.comb += conditioner.release.eq(coder.o.valid & place.frame_start)
+        else:
+            m.d.comb += [sink.p[name].eq(place.tag if name == "tag" else coder.o.p[name]) for name, _ in sink.p.shape()]
+            m.d.comb += conditioner.release.eq(self._back["framer"].header_sent)
+        if not self._settings.built_in:
+            m.d.comb += self._front["settings_check"].cfg.eq(self.cfg)
         m.d.sync += self.status.eq(Mux(self.status_clear, 0, self.status) | conditioner.faults.as_value())
         return m

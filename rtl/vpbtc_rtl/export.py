@@ -108,12 +108,16 @@ def _options(core: Core) -> dict[str, object]:
     coding = core.coding
     unused = {setting for mode in MODES.values() for setting in mode.settings if not coding.uses(setting)}
     settings = {f.name: getattr(owner, f.name) for owner in (coding, core) for f in fields(owner)}
-    settings |= {"beta": float(coding.beta), "bytes_per_beat": core.beat_bytes, "size": f"{core.width}x{core.height}"}
-    settings["chroma"] = coding.chroma_for("grey")
+    beta = float(MODES[coding.mode].beta if coding.beta is None else coding.beta)
+    settings |= {"beta": beta, "quality": None if coding.budget else coding.row_quality, "chroma": core.chroma}
+    settings |= {"bytes_per_beat": core.beat_bytes, "size": f"{core.width}x{core.height}"}
     if coding.uses("tables") and coding.tables != default_tables():
         settings["codebook"] = "FILE"
     left_out = unused | {"coding", "tables", "width", "height"}
-    return {name.replace("_", "-"): value for name, value in settings.items() if name not in left_out}
+    left_out |= set() if core.max_width is None else {"size", "quality", "beta", "bpp"}
+    left_out |= {"slice_lines", "first_frame"} if coding.bare else set()
+    given = {name: value for name, value in settings.items() if value is not None and value is not False}
+    return {name.replace("_", "-"): value for name, value in given.items() if name not in left_out}
 
 
 def _header(kind: str, core: Core, top: Top) -> str:
@@ -122,7 +126,8 @@ def _header(kind: str, core: Core, top: Top) -> str:
     if core.coding.uses("tables"):
         origin = "from FILE" if "codebook" in options else "built in"
         settings["codebook"] = f"{core.coding.tables.identity:08x} ({origin})"
-    command = " ".join([f"vpbtc generate {kind} -o .", *(f"--{name} {value}" for name, value in options.items())])
+    words = (f"--{name}" if value is True else f"--{name} {value}" for name, value in options.items())
+    command = " ".join([f"vpbtc generate {kind} -o .", *words])
     members = top.signature.members
     column = max(map(len, members))
     lines = [

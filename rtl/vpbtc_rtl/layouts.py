@@ -19,6 +19,17 @@ class Tag(data.Struct):
     padded: 1  # type: ignore[valid-type]
 
 
+class Place(data.Struct):
+    """Where a block lies. `last_row` is the stripe's last line within the picture. The tag is empty but at its end."""
+
+    tag: Tag
+    row_start: 1  # type: ignore[valid-type]
+    stripe_start: 1  # type: ignore[valid-type]
+    stripe_end: 1  # type: ignore[valid-type]
+    frame_start: 1  # type: ignore[valid-type]
+    last_row: 2  # type: ignore[valid-type]
+
+
 def video(bits: int) -> data.StructLayout:
     """A beat of AXI4-Stream video."""
     return data.StructLayout({"data": bits, "user": 1, "last": 1})

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, ShapeLike, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
@@ -51,6 +51,7 @@ class Timeline:
     def pulse(self, clock: int) -> Value:
         """High on this clock of each block. Only these registers need the reset."""
         while len(self._pulses) <= clock:
+            assert not self.m.domain._depth, "a delay that is built inside an If would take on its condition"
             later = Signal(name=f"pulse{len(self._pulses)}")
             self.m.d.sync += later.eq(self._pulses[-1])
             self._pulses.append(later)
@@ -67,6 +68,7 @@ class Timeline:
 
     def register(self, name: str, value: Value, clock: int | None = None) -> Signal:
         """`value` a clock later. With `clock`, taken on that clock of each block and kept."""
+        assert not self.m.domain._depth, "a delay that is built inside an If would take on its condition"
         result = Signal(Value.cast(value).shape(), name=name, reset_less=True)
         with self.m.If(1 if clock is None or self.clocks == 1 else self.pulse(clock)):
             self.m.d.sync += result.eq(value)
@@ -74,6 +76,8 @@ class Timeline:
 
     def at(self, x: Timed, clock: int, *, whole: bool = True) -> Value:
         """`x` from `clock` on: for a whole block time, or else for that one clock at least."""
+        if isinstance(x.value, Const):
+            return x.value
         assert clock >= x.clock
         copies = self._copies.setdefault(x, {x.clock: x.value})
         name = getattr(x.value, "name", "value")
@@ -111,6 +115,23 @@ class Timeline:
         value = function(*(self.at(x, clock, whole=serial) for x in operands))
         return Timed(self.register(name, value, None if serial else clock), clock + 1, serial)
 
+    def latch(self, name: str, value: Value, when: Timed) -> Timed:
+        """`value` as it was at the last block with `when` set. A constant needs no register."""
+        if isinstance(value, Const):
+            return Timed(value, 0)
+        kept = Signal(value.shape(), name=name, reset_less=True)
+        with self.m.If(self.pulse(when.clock) & when.value):
+            self.m.d.sync += kept.eq(value)
+        return Timed(kept, when.clock + 1)
+
+    def previous(self, name: str, x: Timed, first: Timed, start: int) -> Timed:
+        """What `x` was for the block before, or `start` for a block with `first` set. `first` comes earlier."""
+        kept = Signal(len(x.value), name=name, reset_less=True)
+        restart = self.at(first, x.clock - 1, whole=False)
+        with self.m.If(self.pulse(x.clock - 1)):
+            self.m.d.sync += kept.eq(Mux(restart, start, x.value))
+        return Timed(kept, x.clock)
+
     def tree(self, name: str, function: Callable[[Any, Any], Any], terms: Sequence[Timed]) -> Timed:
         """Combine neighbours, one level a clock."""
         level = 0
@@ -135,9 +156,10 @@ class Timeline:
         return Timed(self.register(name, combined, last), last + 1)
 
     def total(self, name: str, terms: Sequence[Timed]) -> Timed:
-        """The sum of unsigned serial terms over the block."""
+        """The sum of serial terms over the block."""
         beat = self.tree(name, lambda a, b: a + b, terms)
-        return self.fold(name, lambda a, b: a + b, beat, len(beat.value) + self.clocks.bit_length() - 1)
+        shape = Shape(len(beat.value) + self.clocks.bit_length() - 1, beat.value.shape().signed)
+        return self.fold(name, lambda a, b: a + b, beat, shape)
 
     def gather(self, name: str, x: Timed) -> Timed:
         """The beats of a block side by side, the first lowest."""

@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
 from vpbtc_rtl.pipeline import Timed, Timeline
+
+
+class Code(NamedTuple):
+    """A field of variable length. The value is 0 above its length."""
+
+    value: Timed
+    length: Timed
 
 
 def lookup(table: Sequence[int], address: Value, width: int | None = None) -> Value:
@@ -48,6 +57,39 @@ def count_ones(t: Timeline, name: str, word: Timed) -> Timed:
     """The number of set bits in a word."""
     nibbles = [t.step(f"{name}_nibble{n}", ones, nibble) for n, nibble in enumerate(word.split(4))]
     return t.tree(name, lambda a, b: add(a, b, min(len(a) + 1, len(word.value).bit_length())), nibbles)
+
+
+def logarithm(t: Timeline, name: str, x: Timed, fraction: int) -> Timed:
+    """The place of the leading one, above the `fraction` bits that follow it. 0 counts as 1."""
+    width, steps = len(x.value), (len(x.value) - 1).bit_length()
+
+    def align(state: Value, step: int) -> Value:
+        """Drop the upper part of the bits that may hold the leading one if it is empty, or else the lower part."""
+        half, known = 1 << step, steps - 1 - step
+        bits = state[: len(state) - known]
+        upper = bits[fraction + half :].any()
+        kept = Mux(upper, bits[half:], bits[: fraction + half])
+        return Cat(kept, upper, state[len(state) - known :])
+
+    state = x.map(lambda value: Cat(Const(0, fraction), value, Const(0, (1 << steps) - width)))
+    for step in reversed(range(steps)):
+        state = t.step(f"{name}{step}", partial(align, step=step), state)
+    return state.map(lambda state: Cat(state[:fraction], state[fraction + 1 :]))
+
+
+def join(t: Timeline, name: str, first: Code, second: Code) -> Code:
+    """One code after another."""
+    width, shift, moved = len(first.value.value) + len(second.value.value), first.length, second.value
+
+    def move(value: Value, shift: Value, low: int) -> Value:
+        for bit in range(low, min(low + 2, len(shift))):
+            value = Mux(shift[bit], value << (1 << bit), value)[:width]
+        return value
+
+    for low in range(0, len(shift.value), 2):
+        moved = t.step(f"{name}_moved{low}", partial(move, low=low), moved, shift)
+    length = t.step(f"{name}_length", lambda a, b: add(a, b, width.bit_length()), first.length, second.length)
+    return Code(t.step(name, lambda a, b: Cat(a | b, Const(0, width))[:width], first.value, moved), length)
 
 
 def lesser(bits: int) -> Callable[[Value, Value], Value]:

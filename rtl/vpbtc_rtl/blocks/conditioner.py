@@ -6,47 +6,60 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from vpbtc.config import MAX_SIDE, Core
 from vpbtc_rtl.blocks.counter import Counter
 from vpbtc_rtl.blocks.line_buffer import line_layout
+from vpbtc_rtl.blocks.planariser import GROUP
+from vpbtc_rtl.blocks.settings_check import with_request
 from vpbtc_rtl.layouts import End, video
-
-FAULTS = data.StructLayout({"short_line": 1, "long_line": 1, "early_start": 1, "missing_start": 1})
+from vpbtc_rtl.settings import CHECKED, Settings
 
 
 class Conditioner(wiring.Component):
-    """AXI4-Stream video in; lines of whole blocks out, a clock later. `faults` pulses with each faulty beat.
+    """AXI4-Stream video in; whole lines out, a clock later. `faults` pulses with each faulty beat.
 
     A short line is filled and a long one is cut, and the slice is then padded. An early start of frame waits while
     filler completes the slice, which ends the frame as aborted. Beats outside a frame are dropped.
+
+    With run-time settings it loads `settings` at a start of frame, but only after `release` has freed the last ones.
+    What derives from them is ready `settle` clocks later. A line under `narrow` pixels could end sooner, so its
+    frame waits for that long first.
     """
 
     latency = 1
 
-    def __init__(self, lanes: int, width: int, height: int, slice_lines: int) -> None:
-        self._lanes, self._width, self._height, self._slice_lines = lanes, width, height, slice_lines
+    def __init__(self, core: Core, settings: Settings, settle: int = 2) -> None:
+        self._core, self._settings, self._settle = core, settings, settle
+        self._group = 1 if core.chroma == "grey" else GROUP
+        self.narrow = (settle + 1 + self._group) * core.pixels_per_clock
+        faults = ["short_line", "long_line", "early_start", "missing_start", *["bad_setting"] * (not settings.built_in)]
         super().__init__(
             {
-                "i": In(stream.Signature(video(8 * lanes))),
-                "o": Out(stream.Signature(line_layout(lanes, width))),
-                "faults": Out(FAULTS),
+                "i": In(stream.Signature((video if settings.built_in else with_request)(8 * core.lanes))),
+                "o": Out(stream.Signature(line_layout(core.lanes))),
+                "faults": Out(data.StructLayout(dict.fromkeys(faults, 1))),
+                "release": In(1),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lanes, beat, out = self._lanes, self.i.p, self.o.p
-        right, bottom = Const(self._width - 1, 14), Const(self._height - 1, 14)
+        core, settings, beat, out = self._core, self._settings, self.i.p, self.o.p
+        width, height = (core.width, core.height) if settings.built_in else (core.max_width or 0, MAX_SIDE)
+        right, bottom = Const(width - 1, 14), Const(height - 1, 14)
+        if not settings.built_in:
+            right, bottom = Signal(range(max(width, 2))), Signal(14)
+            m.d.sync += [right.eq(settings.width - 1), bottom.eq(settings.height - 1)]
 
-        # A column is a beat, or a block where beats are narrower than that.
-        span = max(lanes, 4)
-        column = Counter("column", (self._width - 1) // span)
-        part = Signal(range(span // lanes))
-        line = Counter("line", self._height - 1)
-        row = Signal(2)
-        stripe = Counter("stripe", min(self._slice_lines - 1, self._height - 1) // 4)
-        last_column, last_stripe = right >> (span.bit_length() - 1), self._slice_lines // 4 - 1
-        at_edge = column.last & (part == right[lanes.bit_length() - 1 : 2]) if lanes < 4 else column.last
-        column_end = part == span // lanes - 1
+        # A column is a beat, or in colour the group of beats that makes whole words of each plane.
+        slice_lines = MAX_SIDE if core.coding.bare else core.coding.slice_lines
+        pixel_bits, span = core.pixels_per_clock.bit_length() - 1, core.pixels_per_clock * self._group
+        column, part = Counter("column", (width - 1) // span), Signal(range(self._group))
+        line, row = Counter("line", height - 1), Signal(2)
+        stripe = Counter("stripe", min(slice_lines - 1, height - 1) // 4)
+        last_column, last_stripe = right >> (span.bit_length() - 1), slice_lines // 4 - 1
+        at_edge = column.last & (part == ((right | 1) >> pixel_bits)[: len(part)])
+        column_end = part == self._group - 1
         line_end = column.last & column_end
         stripe_end = (row == 3) | line.last
         slice_end = ((row == 3) & stripe.last) | line.last
@@ -56,9 +69,20 @@ class Conditioner(wiring.Component):
         offered = self.o.ready & self.i.valid & ~filling
         early = beat.user & ~waiting
         take, step = Signal(), Signal()
+        next_line = step & line_end
+        frame_end = next_line & slice_end & (line.last | aborting)
+        if settings.built_in:
+            # The counters also restart on the first clock after reset, before a beat can have come.
+            fresh = Signal(init=1)
+            m.d.sync += fresh.eq(0)
+            refused, held, unsure, fresh_column = Const(0), Const(0), Const(0), fresh
+        else:
+            refused = beat.request.bad
+            held, unsure, fresh, fresh_column = self._load_settings(m, self.i.valid & waiting & beat.user, take)
+            m.d.sync += self.faults.bad_setting.eq(offered & waiting & beat.user & refused)
         m.d.comb += [
-            self.i.ready.eq(self.o.ready & ~filling & ~early),
-            take.eq(offered & Mux(waiting, beat.user, ~beat.user & ~dropping)),
+            self.i.ready.eq(self.o.ready & ~filling & ~early & ~held),
+            take.eq(offered & Mux(waiting, beat.user & ~refused & ~held, ~beat.user & ~dropping)),
             step.eq(take | (self.o.ready & filling)),
         ]
         short, long = take & beat.last & ~at_edge, take & ~beat.last & at_edge
@@ -69,26 +93,26 @@ class Conditioner(wiring.Component):
             self.faults.missing_start.eq(offered & waiting & started & ~beat.user & ~dropping),
         ]
 
+        samples = Signal(8 * core.lanes, reset_less=True)
+        m.d.comb += out.samples.eq(samples)
+        with m.If(self.o.ready & ~filling):
+            m.d.sync += samples.eq(beat.data)
         with m.If(self.o.ready):
             m.d.sync += [
                 self.o.valid.eq(step),
                 out.line_end.eq(line_end),
                 out.stripe_end.eq(line_end & stripe_end),
+                out.right.eq(right),
                 out.tag.padded.eq(padded | (~filling & (beat.last != at_edge))),
                 out.tag.end.eq(
                     Mux(slice_end, Mux(aborting, End.ABORTED, Mux(line.last, End.FRAME, End.SLICE)), End.NOTHING)
                 ),
             ]
-        samples = Signal(8 * lanes, reset_less=True)
-        m.d.comb += [out.samples.eq(samples), out.last_block.eq(right[2:])]
-        with m.If(self.o.ready & ~filling):
-            m.d.sync += samples.eq(self._repeat_edge(beat.data, at_edge, right))
-        if lanes == 2:
-            with m.Elif(self.o.ready):
-                m.d.sync += samples[:8].eq(samples[8:])
 
         with m.If(offered & (beat.last | beat.user)):
             m.d.sync += dropping.eq(0)
+        with m.If(offered & waiting & beat.user & refused):
+            m.d.sync += started.eq(0)
         with m.If(offered & early):
             m.d.sync += [filling.eq(1), aborting.eq(1)]
         with m.If(take):
@@ -97,20 +121,19 @@ class Conditioner(wiring.Component):
             m.d.sync += padded.eq(1)
         with m.If(step):
             m.d.sync += part.eq(part + 1)
-            with m.If(line_end):
-                m.d.sync += [filling.eq(aborting & ~slice_end), row.eq(row + 1)]
-                with m.If(slice_end):
-                    m.d.sync += [padded.eq(0), aborting.eq(0), waiting.eq(line.last | aborting), row.eq(0)]
+        with m.If(next_line):
+            m.d.sync += [filling.eq(aborting & ~slice_end), row.eq(row + 1)]
+            with m.If(slice_end):
+                m.d.sync += [padded.eq(0), aborting.eq(0), waiting.eq(line.last | aborting), row.eq(0)]
 
-        # The counters also restart on the first clock after reset, before a beat can have come.
-        fresh = Signal(init=1)
-        m.d.sync += fresh.eq(0)
-        next_line = step & line_end
-        with m.If(fresh | next_line):
+        with m.If(fresh_column | next_line):
             m.d.sync += column.restart(last_column)
         with m.Elif(step & column_end):
             m.d.sync += column.step(last_column)
-        with m.If(fresh | (next_line & slice_end & (line.last | aborting))):
+        if not settings.built_in:
+            with m.If(frame_end | unsure):
+                m.d.sync += column.last.eq(0)
+        with m.If(fresh | frame_end):
             m.d.sync += line.restart(bottom)
         with m.Elif(next_line):
             m.d.sync += line.step(bottom)
@@ -120,11 +143,24 @@ class Conditioner(wiring.Component):
             m.d.sync += stripe.step(last_stripe)
         return m
 
-    def _repeat_edge(self, pixels: Value, at_edge: Value, right: Value) -> Value:
-        """The beat, with the line's last pixel repeated to the end of its block."""
-        edge = right[: self._lanes.bit_length() - 1]
-        lanes: list[Value] = []
-        for lane in range(self._lanes):
-            own = pixels.word_select(lane, 8)
-            lanes.append(Mux(at_edge & (edge < lane), lanes[-1], own) if lane % 4 else own)
-        return Cat(lanes)
+    def _load_settings(self, m: Module, starting: Value, take: Value) -> tuple[Value, Value, Value, Value]:
+        """Whether the start must wait, whether the limits are still the old ones, and when the counters restart."""
+        settings, request = self._settings, self.i.p.request
+        locked, priming, primed, after_reset = Signal(), Signal(), Signal(), Signal(init=1)
+        wanted = starting & ~request.bad & ~primed
+        load = wanted & ~locked & self.o.ready
+        since = Signal(self._settle)
+        m.d.sync += [since.eq(Cat(load, since)), after_reset.eq(0)]
+        m.d.comb += settings.loaded.eq(since[0])
+        with m.If(self.release):
+            m.d.sync += locked.eq(0)
+        with m.If(load):
+            registers = Cat(getattr(settings, name) for name, _ in CHECKED)
+            m.d.sync += [registers.eq(request.settings), settings.changed.eq(registers != request.settings.as_value())]
+            m.d.sync += [locked.eq(1), priming.eq(request.narrow)]
+        with m.If(since[-1] & priming):
+            m.d.sync += primed.eq(1)
+        with m.If(take & primed):
+            m.d.sync += [priming.eq(0), primed.eq(0)]
+        held = wanted & (locked | request.narrow)
+        return held, after_reset | load | since[0], since[1], after_reset | (since[1] & priming)

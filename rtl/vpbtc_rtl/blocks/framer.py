@@ -6,10 +6,11 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc.header import COUNTER_OFFSET, HEADER_BYTES, SLICE_HEAD_BYTES, SLICE_MARKER, UNIT, Header
+from vpbtc.header import COUNTER_OFFSET, HEADER_BYTES, HEADER_FIELDS, SLICE_HEAD_BYTES, SLICE_MARKER, UNIT, Header
 from vpbtc_rtl.blocks import crc
 from vpbtc_rtl.blocks.packer import STATUS_BYTE
 from vpbtc_rtl.layouts import End, packed
+from vpbtc_rtl.settings import CHECKED, Settings
 
 
 def _pick(words: Value, index: Value, bits: int) -> Value:
@@ -23,16 +24,18 @@ def _pick(words: Value, index: Value, bits: int) -> Value:
 class Framer(wiring.Component):
     """The packer's words in; words with frame headers, slice heads, padding, status and CRCs out.
 
-    A frame's header leaves when its first payload word is there. `header` is that of the first frame.
+    A frame's header leaves when its first payload word is there. `header` is that of the first frame, but for
+    the `settings` that are not built in. With `tlast` "slice", a header goes with its frame's first slice.
     """
 
-    def __init__(self, word_bits: int, header: Header) -> None:
-        self._bits, self._header = word_bits, header
+    def __init__(self, word_bits: int, header: Header, settings: Settings | None = None, tlast: str = "frame") -> None:
+        self._bits, self._header, self._settings, self._tlast = word_bits, header, settings, tlast
         self.latency = 2 + 8 * (HEADER_BYTES + SLICE_HEAD_BYTES) // word_bits
         super().__init__(
             {
                 "i": In(stream.Signature(packed(word_bits))),
                 "o": Out(stream.Signature(data.StructLayout({"data": word_bits, "last": 1}))),
+                "header_sent": Out(1),
             }
         )
 
@@ -74,8 +77,7 @@ class Framer(wiring.Component):
                 m.d.sync += in_payload.eq(0 if head_words else ~frame_ends)
                 m.d.sync += number.eq(Mux(in_header, 0, number + 1))
 
-        fixed = Const(int.from_bytes(self._header.pack()[:COUNTER_OFFSET], "little"), 8 * COUNTER_OFFSET)
-        header = _pick(Cat(fixed, counter, Const(0, 32)), Cat(place, stamped), bits)
+        header = _pick(Cat(self._before_counter(), counter, Const(0, 32)), Cat(place, stamped), bits)
         head = Cat(Const(int.from_bytes(SLICE_MARKER, "little"), 16), counter[:4], number, Const(0, 12))[:32]
         marks = given.tag.shape()(Mux(in_tail, closing, given.tag))
         status = Cat(marks.padded & (marks.end != End.ABORTED), marks.end == End.ABORTED)
@@ -92,16 +94,27 @@ class Framer(wiring.Component):
                 valid.eq(step),
                 sealing.eq(done if bits >= 32 else stamped & place[-2:].all()),
                 final.eq(done),
-                last.eq(done & frame_ends),
+                last.eq(done & (frame_ends if self._tlast == "frame" else ~in_header)),
             ]
         # The counter moves on while the header's first unit leaves, which is before any word shows it.
         counting = Signal()
-        m.d.sync += counting.eq(step & done & frame_ends)
+        m.d.sync += [counting.eq(step & done & frame_ends), self.header_sent.eq(step & done & in_header)]
         with m.If(counting):
             m.d.sync += counter.eq(counter + 1)
 
         self._seal(m, word, valid, sealing, final, last)
         return m
+
+    def _before_counter(self) -> Value:
+        """The header's fields up to the frame counter."""
+        first = Const(int.from_bytes(self._header.pack(), "little"), 8 * HEADER_BYTES)
+        fields: list[Value] = []
+        for name, size in HEADER_FIELDS:
+            value = first.bit_select(len(Cat(fields)), 8 * size)
+            if self._settings and not self._settings.built_in and name in CHECKED.members:
+                value = Cat(getattr(self._settings, name), Const(0, 16))[: 8 * size]
+            fields.append(value)
+        return Cat(fields)[: 8 * COUNTER_OFFSET]
 
     def _seal(self, m: Module, word: Value, valid: Value, sealing: Value, final: Value, last: Value) -> None:
         """Put the CRC in the words that are marked `sealing`, where they hold zeros."""

@@ -1,12 +1,11 @@
-"""The datapath of each mode: a `Stage` from `samples` to a code, in parts named `value0`, `length0`, `value1`..."""
+"""The datapath of each mode."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-from vpbtc.config import Core
+from vpbtc_rtl.modes.adaptive import Adaptive
 from vpbtc_rtl.modes.ambtc import Ambtc
+from vpbtc_rtl.modes.coder import Coder
+from vpbtc_rtl.modes.fixed import Fixed
 from vpbtc_rtl.modes.weber_coding import Tievq, Vpbtc
-from vpbtc_rtl.pipeline import Stage
 
-CODERS: dict[str, Callable[[Core], Stage]] = {"ambtc": Ambtc, "vpbtc": Vpbtc, "tievq": Tievq}
+CODERS: dict[str, type[Coder]] = {"ambtc": Ambtc, "vpbtc": Vpbtc, "tievq": Tievq, "fixed": Fixed, "adaptive": Adaptive}

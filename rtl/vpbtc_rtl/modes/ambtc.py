@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from amaranth.hdl import Cat, Const
+from amaranth.hdl import Cat
 
-from vpbtc.config import Core
+from vpbtc_rtl.blocks.arithmetic import Code
 from vpbtc_rtl.blocks.levels import Levels
 from vpbtc_rtl.blocks.mean_bitmap import MeanBitmap
-from vpbtc_rtl.pipeline import Stage, Timed, Timeline
+from vpbtc_rtl.modes.coder import Coder, whole
+from vpbtc_rtl.pipeline import Timed, Timeline
 
 
-class Ambtc(Stage):
-    def __init__(self, core: Core) -> None:
-        super().__init__(core.pixels_per_clock, {"samples": 8 * core.pixels_per_clock})
-
-    def build(self, t: Timeline, samples: Timed) -> dict[str, Timed]:
+class Ambtc(Coder):
+    def code(self, t: Timeline, samples: Timed, place: Timed) -> list[Code]:
         front = t.run("mean_bitmap", MeanBitmap(self.lanes), samples=samples)
         levels = t.run("levels", Levels(self.lanes), samples=samples, sum=front["sum"], word=front["bitmap"])
-        code = t.meet(Cat, levels["low"], levels["high"], front["bitmap"])
-        return {"value0": code, "length0": code.map(lambda code: Const(len(code)))}
+        return [whole(t.meet(Cat, levels["low"], levels["high"], front["bitmap"]))]

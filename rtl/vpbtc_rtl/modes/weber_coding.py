@@ -6,28 +6,26 @@ from collections.abc import Callable
 
 from amaranth.hdl import Cat, Const, Mux, Value
 
-from vpbtc.config import Core
+from vpbtc_rtl.blocks import weber
+from vpbtc_rtl.blocks.arithmetic import Code
 from vpbtc_rtl.blocks.gradient import Gradient
 from vpbtc_rtl.blocks.levels import Levels
 from vpbtc_rtl.blocks.mean_bitmap import MeanBitmap
 from vpbtc_rtl.blocks.pattern_match import PatternMatch
-from vpbtc_rtl.blocks.search import SystolicSearch
-from vpbtc_rtl.blocks.weber import Weber
-from vpbtc_rtl.pipeline import Stage, Timed, Timeline
+from vpbtc_rtl.blocks.search import Search
+from vpbtc_rtl.modes.coder import Coder, field
+from vpbtc_rtl.pipeline import Timed, Timeline
 
 
-class _WeberCoder(Stage):
+class _WeberCoder(Coder):
     choose: Callable[[Timeline, Timed], dict[str, Timed]]
     """From the bitmap to `index` and `word`."""
 
-    def __init__(self, core: Core) -> None:
-        self.core = core
-        super().__init__(core.pixels_per_clock, {"samples": 8 * core.pixels_per_clock})
-
-    def build(self, t: Timeline, samples: Timed) -> dict[str, Timed]:
+    def code(self, t: Timeline, samples: Timed, place: Timed) -> list[Code]:
         front = t.run("mean_bitmap", MeanBitmap(self.lanes), samples=samples)
         levels = t.run("levels", Levels(self.lanes), samples=samples, sum=front["sum"], word=front["bitmap"])
-        uniform = t.run("weber", Weber(self.lanes, self.core.coding.beta_fixed), **levels)["uniform"]
+        beta = t.latch("beta", self.settings.beta, field(place, "frame_start"))
+        uniform = weber.uniform(t, levels["low"], levels["high"], beta)
         choice = self.choose(t, front["bitmap"])
         refit = t.run("refit", Levels(self.lanes), samples=samples, sum=front["sum"], word=choice["word"])
         low, high = (self._level_code(t, name, refit[name]) for name in ("low", "high"))
@@ -37,7 +35,7 @@ class _WeberCoder(Stage):
             return Mux(uniform, Cat(Const(0, 1), (total[3:] + 1)[1:9]), edge)
 
         value = t.step("code", code, uniform, front["sum"], edge)
-        return {"value0": value, "length0": uniform.map(lambda uniform: Mux(uniform, 9, len(edge.value)))}
+        return [Code(value, uniform.map(lambda uniform: Mux(uniform, 9, len(edge.value))))]
 
     def _level_code(self, t: Timeline, name: str, level: Timed) -> Timed:
         bits = self.core.coding.level_bits
@@ -55,4 +53,4 @@ class Vpbtc(_WeberCoder):
 
 class Tievq(_WeberCoder):
     def choose(self, t: Timeline, bitmap: Timed) -> dict[str, Timed]:
-        return t.run("search", SystolicSearch(self.lanes, self.core.coding.tables.words), bitmap=bitmap)
+        return t.run("search", Search(self.lanes, self.core.coding.tables.words, self.engine), bitmap=bitmap)
