@@ -125,11 +125,16 @@ class Timeline:
         return Timed(kept, when.clock + 1)
 
     def previous(self, name: str, x: Timed, first: Timed, start: int) -> Timed:
-        """What `x` was for the block before, or `start` for a block with `first` set. `first` comes earlier."""
+        """What `x` was for the block before, or `start` for a block with `first` set. `first` comes earlier.
+
+        The result is there on `x`'s first clock only, so it must be used on that clock.
+        """
         kept = Signal(len(x.value), name=name, reset_less=True)
-        restart = self.at(first, x.clock - 1, whole=False)
-        with self.m.If(self.pulse(x.clock - 1)):
-            self.m.d.sync += kept.eq(Mux(restart, start, x.value))
+        restart, now = self.pulse(x.clock - 1) & self.at(first, x.clock - 1, whole=False), self.pulse(x.clock)
+        with self.m.If(restart):
+            self.m.d.sync += kept.eq(start)
+        with self.m.Elif(now):
+            self.m.d.sync += kept.eq(x.value)
         return Timed(kept, x.clock)
 
     def tree(self, name: str, function: Callable[[Any, Any], Any], terms: Sequence[Timed]) -> Timed:

@@ -10,7 +10,7 @@ from vpbtc_rtl.pipeline import Timed, Timeline
 
 
 def mean_difference(t: Timeline, total: Timed, shift: Timed, row_start: Timed) -> Timed:
-    """The folded difference of the mean codes. The codes keep their place in 8 bits, so they wrap alike at any shift."""
+    """The folded difference of the mean codes. They keep their place in 8 bits, so they wrap alike at any shift."""
 
     def raised(total: Value, shift: Value) -> Value:
         return (total[3:] + tabulate(lambda shift: 1 << shift, shift))[1:10]
