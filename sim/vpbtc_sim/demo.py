@@ -55,7 +55,7 @@ def run_demo(folder: Path, frame: Frame) -> bool:
     caption = f"decoded from the core's bytes, {result.bits_per_pixel:.2f} bits a pixel, {result.psnr:.2f} dB"
     with atomic_output(folder / "before-after.png") as file:
         before_after(frame, result.decoded, caption).save(file, "PNG")
-    click.echo(f"All {len(result.data)} bytes from the ports equal the model's.")
+    click.echo(f"All {len(run.capture.data)} bytes from the ports equal the model's.")
     click.echo("This photograph is among the codebook's training pictures, so its PSNR is no benchmark.")
     for name in (f"{run.design.top}.v", "stream.vpb", "before-after.png"):
         click.echo(f"  {folder / name}")

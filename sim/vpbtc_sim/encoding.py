@@ -2,84 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import zip_longest
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
-from vpbtc import golden
-from vpbtc.config import Core
+from vpbtc import codec
+from vpbtc.codec.bare import read_bare
+from vpbtc.config import Coding, Core
 from vpbtc.errors import VpbtcError
 from vpbtc.frame import Frame
-from vpbtc.metrics import psnr
+from vpbtc.header import Header
+from vpbtc_sim import limits
 from vpbtc_sim.capture import Capture
 from vpbtc_sim.design import Design
-from vpbtc_sim.runners import choose, simulate
+from vpbtc_sim.reference import as_samples
+from vpbtc_sim.results import FrameResult, Run, delays, durations, last_clocks
+from vpbtc_sim.runners import simulate
 from vpbtc_sim.scoreboard import Mismatch, Scoreboard
 from vpbtc_sim.stimulus import Stimulus, Traffic
-from vpbtc_sim.video import video_beats
-
-# No frame is longer than this allows, with room to spare: a stream that is, is running away.
-_BYTES_PER_BLOCK, _BYTES_PER_STRIPE = 16, 128
-
-
-@dataclass(frozen=True, eq=False)
-class FrameResult:
-    """One frame as the ports showed it. A figure is None where the run stopped too soon to give it."""
-
-    core: Core
-    frame: Frame
-    data: bytes
-    difference: golden.Difference | None
-    clocks: int | None
-    """From the end of the frame before, or from the first pixel of all, to this frame's last pixel."""
-    latency: int | None
-    """Clocks from the last pixel in to the last byte out."""
-
-    @property
-    def pixels_per_clock(self) -> float | None:
-        return self.frame.width * self.frame.height / self.clocks if self.clocks else None
-
-    @property
-    def bits_per_pixel(self) -> float:
-        return 8 * len(self.data) / (self.frame.width * self.frame.height)
-
-    @cached_property
-    def decoded(self) -> Frame | None:
-        """What the bytes from the ports decode to, if they are a picture of the right size."""
-        try:
-            decoded = next(golden.decode(self.data, self.core.coding.tables))
-        except VpbtcError:
-            return None
-        return decoded if (decoded.width, decoded.height) == (self.frame.width, self.frame.height) else None
-
-    @property
-    def psnr(self) -> float | None:
-        return psnr(self.frame.planes[0], self.decoded.planes[0]) if self.decoded else None
-
-
-@dataclass(frozen=True, eq=False)
-class EncoderRun:
-    design: Design
-    capture: Capture
-    frames: list[FrameResult]
-
-    @property
-    def faults(self) -> list[str]:
-        """Broken port rules, and status flags, which well-formed frames must leave low."""
-        flags = (f"{name} is set after well-formed input" for name, value in self.capture.status.items() if value)
-        return [*self.capture.faults, *flags]
-
-    @property
-    def failures(self) -> list[str]:
-        """All that went wrong, a line each."""
-        return [*self.faults, *(str(result.difference) for result in self.frames if result.difference)]
-
-
-def choose_simulator(core: Core, frames: int, traffic: Traffic) -> str:
-    """The simulator that suits a run of this length."""
-    return choose(frames * _frame_clocks(core) / (1 - max(traffic.gaps, traffic.stalls)))
+from vpbtc_sim.video import line_beats, video_beats
 
 
 def run_encoder(
@@ -88,49 +29,85 @@ def run_encoder(
     simulator: str,
     traffic: Traffic = Traffic(),  # noqa: B008 (frozen)
     *,
+    codings: Sequence[Coding] | None = None,
     design: Design | None = None,
     waves: Path | None = None,
-) -> EncoderRun:
-    """Send frames back to back through the core, or through a `design` that claims to be it."""
+) -> Run:
+    """Send frames back to back through the core, or through a `design` that claims to be it.
+
+    `codings` has each frame's settings, for a core that takes them at run time.
+    """
     design = design or Design.of("encoder", core)
-    capture = simulate(design, encoder_stimulus(core, frames, traffic), simulator, waves)
-    return EncoderRun(design, capture, _judge(core, frames, capture))
+    frames = [at_input(core, frame) for frame in frames]
+    capture = simulate(design, encoder_stimulus(core, frames, traffic, codings), simulator, waves)
+    return Run(design, capture, list(_judge(core, frames, codings, capture)), capture.data)
 
 
-def encoder_stimulus(core: Core, frames: Sequence[Frame], traffic: Traffic) -> Stimulus:
+def at_input(core: Core, frame: Frame) -> Frame:
+    """The frame as the core's pixel port takes it."""
+    return as_samples(frame, "rgb" if core.input == "rgb" else core.chroma)
+
+
+def encoder_stimulus(
+    core: Core, frames: Sequence[Frame], traffic: Traffic, codings: Sequence[Coding] | None = None
+) -> Stimulus:
     """Well-formed frames, with limits that a working core never reaches."""
-    columns, stripes = -(-core.width // 4), -(-core.height // 4)
+    settings = None if core.max_width is None else codings or [core.coding] * len(frames)
     return Stimulus(
-        beats=video_beats(frames, core.pixels_per_clock),
-        packets=len(frames),
-        max_beats=len(frames) * stripes * (columns * _BYTES_PER_BLOCK + _BYTES_PER_STRIPE) // core.beat_bytes,
+        beats=video_beats([at_input(core, frame) for frame in frames], core.pixels_per_clock, settings),
+        packets=sum(_packets(core, frame) for frame in frames),
+        max_beats=limits.most_bytes(core, frames) // core.beat_bytes,
         traffic=traffic,
-        patience=1024 + 2 * columns * core.block_clocks,
+        patience=limits.patience(core, frames),
         tail=64 * core.block_clocks,
     )
 
 
-def _frame_clocks(core: Core) -> int:
-    return -(-core.width // 4) * -(-core.height // 4) * core.block_clocks
+def frame_beats(core: Core, frames: Sequence[Frame]) -> list[int]:
+    """The beats that each frame takes on a pixel port."""
+    return [frame.height * line_beats(frame, core.pixels_per_clock) for frame in frames]
 
 
-def _judge(core: Core, frames: Sequence[Frame], capture: Capture) -> list[FrameResult]:
-    beats = core.height * -(-core.width // core.pixels_per_clock)
-    last_pixels = capture.accepted[beats - 1 :: beats].tolist()
-    last_bytes = capture.beat_clocks[capture.packet_ends].tolist()
-    start = int(capture.accepted[0]) - 1 if len(capture.accepted) else 0
-    scoreboard, results = Scoreboard(core.coding), []
-    for frame, data, last_pixel, last_byte in zip_longest(frames, capture.packets, last_pixels, last_bytes):
-        if frame is None:
-            break  # The capture has already reported surplus output.
-        scoreboard.expect(frame)
-        difference = clocks = latency = None
-        try:
-            scoreboard.check(data or b"")
-        except Mismatch as mismatch:
-            difference = mismatch.difference
-        if last_pixel is not None:
-            clocks, start = last_pixel - start, last_pixel
-            latency = None if last_byte is None else last_byte - last_pixel
-        results.append(FrameResult(core, frame, data or b"", difference, clocks, latency))
-    return results
+def _packets(core: Core, frame: Frame) -> int:
+    return 1 if core.tlast == "frame" else -(-frame.height // core.coding.slice_lines)
+
+
+def _judge(
+    core: Core, frames: Sequence[Frame], codings: Sequence[Coding] | None, capture: Capture
+) -> Iterator[FrameResult]:
+    beats, counts = frame_beats(core, frames), [_packets(core, frame) for frame in frames]
+    clocks = durations(capture.accepted, beats)
+    last_bytes = last_clocks(capture.beat_clocks[capture.packet_ends], counts)
+    latencies = delays(last_clocks(capture.accepted, beats), last_bytes)
+    # The capture has already reported any surplus packet.
+    scoreboard, received = Scoreboard(core.coding, tlast=core.tlast), iter(capture.packets)
+    for frame, coding, count in zip(frames, codings or [core.coding] * len(frames), counts, strict=True):
+        original = as_samples(frame, core.chroma)
+        scoreboard.expect(original, coding)
+        packets, difference = [next(received, b"") for _ in range(count)], None
+        for packet in packets:
+            try:
+                scoreboard.check(packet)
+            except Mismatch as mismatch:
+                difference = difference or mismatch.difference
+        data = b"".join(packets)
+        yield FrameResult(
+            width=frame.width,
+            height=frame.height,
+            original=original,
+            data=data,
+            difference=difference,
+            clocks=next(clocks),
+            latency=next(latencies),
+            picture=partial(_decoded, data, coding, original),
+        )
+
+
+def _decoded(data: bytes, coding: Coding, like: Frame) -> Frame | None:
+    """By the software codec, which is quick. Only the PSNR and the kept pictures depend on it, never the verdict."""
+    header = Header.of(coding, like.width, like.height, 0)
+    try:
+        frame = next(read_bare(data, header, coding.tables) if coding.bare else codec.decode(data, coding.tables), None)
+    except VpbtcError:
+        return None
+    return frame if frame and (frame.width, frame.height) == (like.width, like.height) else None

@@ -1,4 +1,4 @@
-"""An encoder run as text, as JSON and as files."""
+"""A run as text, as JSON and as files."""
 
 from __future__ import annotations
 
@@ -7,9 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from vpbtc.config import Core
 from vpbtc.files import write_frames
 from vpbtc.files.output import atomic_output
-from vpbtc_sim.encoding import EncoderRun, FrameResult
+from vpbtc.frame import Frame
+from vpbtc_sim import limits
+from vpbtc_sim.results import FrameResult, Run
 
 
 def frame_line(result: FrameResult) -> str:
@@ -25,6 +28,8 @@ def frame_line(result: FrameResult) -> str:
 
 def frame_record(result: FrameResult) -> dict[str, Any]:
     return {
+        "width": result.width,
+        "height": result.height,
         "match": result.difference is None,
         "clocks": result.clocks,
         "pixels_per_clock": result.pixels_per_clock,
@@ -36,11 +41,31 @@ def frame_record(result: FrameResult) -> dict[str, Any]:
     }
 
 
-def keep_files(run: EncoderRun, folder: Path, inputs: Sequence[str | None] = ()) -> None:
-    """Write the Verilog, the bytes from the ports, and each frame that those bytes decode to."""
-    for name, content in ((f"{run.design.top}.v", run.design.verilog.encode()), ("stream.vpb", run.capture.data)):
-        with atomic_output(folder.absolute() / name, inputs=inputs) as file:
-            file.write(content)
+def search_record(run: Run, core: Core, frames: Sequence[Frame]) -> dict[str, Any] | None:
+    """What the counters of a `tie` search say, and the clocks that the whole run took for a block."""
+    capture = run.capture
+    if "count_searches" not in capture.status or not len(capture.beat_clocks) or not len(capture.accepted):
+        return None
+    searches, distances = capture.status["count_searches"], capture.status["count_distances"]
+    return {
+        "clocks_per_block": int(capture.beat_clocks[-1] - capture.accepted[0] + 1) / limits.blocks(core, frames),
+        "searches": searches,
+        "distances": distances,
+        "skipped": 1 - distances / (searches * len(core.coding.tables.words)) if searches else None,
+    }
+
+
+def search_line(record: dict[str, Any]) -> str:
+    skipped = "" if record["skipped"] is None else f", {100 * record['skipped']:.1f} % of distances skipped"
+    return f"search: {record['clocks_per_block']:.2f} clocks a block, {record['searches']} searches{skipped}"
+
+
+def keep_files(run: Run, folder: Path, inputs: Sequence[str | None] = ()) -> None:
+    """Write the Verilog, the bytes that passed the ports, and each frame as it came out or as its bytes decode."""
+    for name, content in ((f"{run.design.top}.v", run.design.verilog.encode()), ("stream.vpb", run.stream)):
+        if content is not None:
+            with atomic_output(folder.absolute() / name, inputs=inputs) as file:
+                file.write(content)
     for number, result in enumerate(run.frames):
         if result.decoded:
             write_frames(folder / f"decoded-{number}.png", [result.decoded], inputs=inputs)
