@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, ClassVar
 
-from amaranth.hdl import Module, Mux
+from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,12 +19,15 @@ from vpbtc_rtl.blocks.gearbox import Gearbox
 from vpbtc_rtl.blocks.line_buffer import LineBuffer, line_layout
 from vpbtc_rtl.blocks.packer import Packer, chunks
 from vpbtc_rtl.blocks.planariser import Planariser
+from vpbtc_rtl.blocks.rgb_input import PIXEL_BITS, RgbInput
 from vpbtc_rtl.blocks.search import ENGINES
 from vpbtc_rtl.blocks.settings_check import SettingsCheck
 from vpbtc_rtl.blocks.skid import Skid
+from vpbtc_rtl.blocks.tie_search import COUNTS, TieSearch
 from vpbtc_rtl.blocks.widener import Widener
 from vpbtc_rtl.layouts import End, Place, octets, packed, video
 from vpbtc_rtl.modes import CODERS
+from vpbtc_rtl.pipeline import Stage
 from vpbtc_rtl.settings import PORTS, Settings
 
 Blocks = dict[str, Any]
@@ -34,10 +38,10 @@ class Encoder(wiring.Component):
     """AXI4-Stream video in on `i`; the bytes of a `.vpb` stream out on `o`.
 
     With the output ready, a stripe's bytes, but for one partial word, have left `latency` clocks after the time of
-    four lines that follows its last pixel.
+    four lines that follows its last pixel. The clocks for which the `tie` engine stops the core come on top.
     """
 
-    port_meanings: ClassVar[dict[str, str]] = {
+    _MEANINGS: ClassVar[dict[str, str]] = {
         "status_short_line": "sticky: tlast came early; the line was filled and its slice marked as padded",
         "status_long_line": "sticky: tlast came late; the line was cut and its slice marked as padded",
         "status_early_start": "sticky: tuser came inside a frame; that frame was closed as aborted",
@@ -48,29 +52,48 @@ class Encoder(wiring.Component):
         "cfg_quality": "0 to 15; read in adaptive mode while cfg_budget is 0",
         "cfg_beta": "Weber threshold times 4096, 0 to 2048; read in vpbtc, tievq and adaptive mode",
         "cfg_budget": "bits a pixel times 256, 128 to 768, or 0 for no rate control; read in adaptive mode",
+        "count_searches": "blocks searched since reset or status_clear; wraps",
+        "count_distances": "distances computed for them, where a full search takes 128 each; wraps",
     }
 
     def __init__(self, core: Core) -> None:
         self._core, self._settings = core, Settings.of(core)
-        self._coder = CODERS[core.coding.mode](core, self._settings, ENGINES[core.search])
+        self._tie: TieSearch | None = None
+        self._coder = CODERS[core.coding.mode](core, self._settings, self._engine)
+        self._input_bits = PIXEL_BITS * core.pixels_per_clock if core.input == "rgb" else 8 * core.lanes
+        self.port_meanings = dict(self._MEANINGS)
+        if core.input == "rgb":
+            self.port_meanings["s_axis_tdata"] = (
+                "pixels in raster order, the leftmost lowest; G, B, R from the low byte"
+            )
         self._front = self._front_end()
         self._back = self._back_end()
         blocks = (*self._front.values(), self._coder, *self._back.values())
         self.latency = sum(block.latency for block in blocks) + 2 * UNIT // core.beat_bytes
         members = {
-            "i": In(stream.Signature(video(8 * core.lanes))),
+            "i": In(stream.Signature(video(self._input_bits))),
             "o": Out(stream.Signature(octets(core.beat_bytes))),
             "status": Out(self._front["conditioner"].faults.shape()),
             "status_clear": In(1),
         }
+        members |= {"count": Out(COUNTS)} if self._tie else {}
         super().__init__(members | ({} if self._settings.built_in else {"cfg": In(PORTS)}))
+
+    def _engine(self, lanes: int, words: Sequence[int]) -> Stage:
+        engine = ENGINES[self._core.search](lanes, words)
+        if isinstance(engine, TieSearch):
+            self._tie = engine
+        return engine
 
     def _front_end(self) -> Blocks:
         """From the ports to blocks."""
         core, blocks = self._core, Blocks()
         conditioner = Conditioner(core, self._settings, self._coder.settle)
         if core.max_width is not None:
-            blocks["settings_check"] = SettingsCheck(8 * core.lanes, core.coding, core.max_width, conditioner.narrow)
+            blocks["settings_check"] = SettingsCheck(self._input_bits, core.coding, core.max_width, conditioner.narrow)
+        if core.input == "rgb":
+            rgb = RgbInput(core)
+            blocks |= ({"port": Skid(rgb.i.p.shape())} if rgb.lengthens else {}) | {"rgb_input": rgb}
         blocks |= {"entry": Skid(conditioner.i.p.shape()), "conditioner": conditioner}
         if core.chroma != "grey":
             blocks |= {"planariser": Planariser(core.lanes), "planes": Skid(line_layout(core.lanes))}
@@ -106,8 +129,13 @@ class Encoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         front, coder, back = list(self._front.values()), self._coder, list(self._back.values())
-        for name, block in (self._front | {"coder": coder} | self._back).items():
-            m.submodules[name] = block
+        blocks = self._front | {"coder": coder} | self._back
+        # The conditioner stops with the coder because it counts the coder's clocks after new settings.
+        names = list(blocks)
+        frozen = names[names.index("conditioner") : names.index("fifo")] if self._tie else []
+        running = self._tie.running if self._tie else Const(1)
+        for name, block in blocks.items():
+            m.submodules[name] = self._tie.freeze(block) if self._tie and name in frozen else block
         wiring.connect(m, wiring.flipped(self.i), front[0].i)
         for source, sink in (*pairwise(front), *pairwise(back)):
             wiring.connect(m, source.o, sink.i)
@@ -125,8 +153,24 @@ class Encoder(wiring.Component):
             m.d.comb += conditioner.release.eq(coder.o.valid & place.frame_start)
         else:
             m.d.comb += [sink.p[name].eq(place.tag if name == "tag" else coder.o.p[name]) for name, _ in sink.p.shape()]
-            m.d.comb += conditioner.release.eq(self._back["framer"].header_sent)
+            m.d.comb += conditioner.release.eq(self._until_seen(m, self._back["framer"].header_sent))
         if not self._settings.built_in:
             m.d.comb += self._front["settings_check"].cfg.eq(self.cfg)
-        m.d.sync += self.status.eq(Mux(self.status_clear, 0, self.status) | conditioner.faults.as_value())
+        if self._tie:
+            m.d.comb += [
+                self._front["entry"].o.ready.eq(conditioner.i.ready & running),
+                self._back["fifo"].i.valid.eq(blocks[frozen[-1]].o.valid & running),
+                self._tie.clear.eq(self.status_clear),
+                self.count.eq(self._tie.counts),
+            ]
+        faults = Mux(running, conditioner.faults.as_value(), 0)
+        m.d.sync += self.status.eq(Mux(self.status_clear, 0, self.status) | faults)
         return m
+
+    def _until_seen(self, m: Module, pulse: Value) -> Value:
+        """A pulse for a block that may be stopped."""
+        if not self._tie:
+            return pulse
+        kept = Signal()
+        m.d.sync += kept.eq(pulse | (kept & ~self._tie.running))
+        return kept

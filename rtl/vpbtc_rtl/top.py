@@ -19,7 +19,13 @@ def _encoder(core: Core) -> wiring.Component:
     return Encoder(core)
 
 
-CORES: dict[str, Callable[[Core], wiring.Component]] = {"encoder": _encoder}
+def _decoder(core: Core) -> wiring.Component:
+    from vpbtc_rtl.decoder import Decoder
+
+    return Decoder(core)
+
+
+CORES: dict[str, Callable[[Core], wiring.Component]] = {"encoder": _encoder, "decoder": _decoder}
 
 
 def build(kind: str, core: Core) -> wiring.Component:
@@ -82,7 +88,7 @@ class BlockTop(_Wrapper):
 
 
 class Top(_Wrapper):
-    """A core with AXI4-Stream ports: `i` is `s_axis_*`, `o` is `m_axis_*`, `status` and `cfg` have a port a field.
+    """A core with AXI4-Stream ports: `i` is `s_axis_*`, `o` is `m_axis_*`, other structs have a port a field.
 
     `meanings` explains each port in one line. A core adds its own lines in a `port_meanings` mapping, by port name.
     """
@@ -129,6 +135,9 @@ def _member_ports(component: wiring.Component, name: str) -> Iterator[Port]:
     elif name == "status":
         for field, value in _fields(member):
             yield Port(f"status_{field}", Out, value, f"sticky fault: {field.replace('_', ' ')}")
+    elif name == "count":
+        for field, value in _fields(member):
+            yield Port(f"count_{field}", Out, value, f"{field} since reset or status_clear; wraps")
     elif name == "cfg":
         for field, value in _fields(member):
             yield Port(f"cfg_{field}", In, value, f"{field.replace('_', ' ')}, latched at the start of a frame")

@@ -9,11 +9,12 @@ from amaranth.hdl import Cat
 from vpbtc_rtl.blocks.arithmetic import count_ones, lookup, tabulate
 from vpbtc_rtl.blocks.systolic_search import SystolicSearch
 from vpbtc_rtl.blocks.table_search import TableSearch
+from vpbtc_rtl.blocks.tie_search import TieSearch
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 Engine = Callable[[int, Sequence[int]], Stage]
 """From lanes and words to a stage with `bitmap` in and the nearest stored word's `number` out."""
-ENGINES: dict[str, Engine] = {"systolic": SystolicSearch, "table": TableSearch}
+ENGINES: dict[str, Engine] = {"systolic": SystolicSearch, "tie": TieSearch, "table": TableSearch}
 
 
 class Search(Stage):

@@ -19,16 +19,19 @@ Ports = dict[str, Bits]
 
 QUIET = 400
 """A run with items ends when all have been taken and the output has been idle for this many clocks."""
+_LONGEST_STOP = 4000
 
 _SHELL = """
 module shell(input clk, output reg done = 0);
-  integer script, items, trace, found, idle = 0;
+  integer script, items, trace, found, idle = 0, stops = 0;
   reg opened = 0, loaded = 0, held = 0;
   reg [{line_bits}-1:0] line = 1, next_line;
   reg [{item_bits}-1:0] item, next_item;
   {wires}
   dut block(.clk(clk), {connections});
-  always @(posedge clk) if (!done) begin
+  always @(posedge clk) if ({stopped} && stops < {patience}) stops <= stops + 1;
+  else if (!done) begin
+    stops <= 0;
     if (opened) $fdisplay(trace, "%b", {{{recorded}}});
     else begin
       script = $fopen("script.txt", "r");
@@ -38,7 +41,7 @@ module shell(input clk, output reg done = 0);
     opened <= 1;
     {source}
     found = $fscanf(script, "%b", next_line);
-    if (found == 1 && idle < {quiet}) line <= next_line;
+    if (found == 1 && idle < {quiet} && stops < {patience}) line <= next_line;
     else begin
       $fclose(trace);
       done <= 1;
@@ -62,6 +65,7 @@ def play(block: Any, script: Ports, items: Bits | None = None, simulator: str = 
 
     With `items`, the shell is a ready/valid source: the script's `i__valid` allows a new offer, and its `i__payload`
     is what lies on the port between offers. While the script's `wary` is high, `o__ready` waits for `o__valid`.
+    If the block has an output `running`, the script waits while that is low, and those clocks are not recorded.
     """
     script = {"rst": script["rst"]} | script
     widths, inputs = {"rst": 1}, ["rst"]
@@ -89,6 +93,8 @@ def play(block: Any, script: Ports, items: Bits | None = None, simulator: str = 
         recorded=", ".join(reversed(widths)),
         source="" if items is None else _SOURCE,
         quiet=QUIET,
+        stopped="!running" if "running" in widths else "0",
+        patience=_LONGEST_STOP,
     )
     if block not in _exported:
         _exported[block] = _with_poisoned_collisions(block_verilog(block, "dut"))
