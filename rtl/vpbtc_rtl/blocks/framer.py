@@ -119,17 +119,17 @@ class Framer(wiring.Component):
     def _seal(self, m: Module, word: Value, valid: Value, sealing: Value, final: Value, last: Value) -> None:
         """Put the CRC in the words that are marked `sealing`, where they hold zeros."""
         state, out = Signal(32, init=crc.START if self._bits < 32 else crc.EARLY_START), Signal(self._bits)
-        m.d.comb += self.o.p.data.eq(out)
         if self._bits < 32:
             # Absorbing the register's own low bits cancels the feedback, so that it shifts the CRC out.
-            feed = Mux(sealing, 0, state[: self._bits] ^ word)
-            after = crc.shift(Cat(feed, state[self._bits :]), self._bits)
-            sealed = Mux(sealing, ~state[: self._bits], word)
+            after = crc.shift(Cat(Mux(sealing, 0, state[: self._bits] ^ word), state[self._bits :]), self._bits)
+            updates = [out.eq(Mux(sealing, ~state[: self._bits], word))]
+            m.d.comb += self.o.p.data.eq(out)
         else:
             # The register runs 32 bits behind, so the zeros in the CRC's own place complete it.
-            after = crc.shift(Cat(state, word), self._bits)
-            sealed = Cat(word[:-32], Mux(sealing, ~after, word[-32:]))
+            after, check, sealed = crc.shift(Cat(state, word), self._bits), Signal(32), Signal()
+            updates = [out.eq(word), check.eq(after), sealed.eq(sealing)]
+            m.d.comb += self.o.p.data.eq(Cat(out[:-32], Mux(sealed, ~check, out[-32:])))
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(valid)
         with m.If(self.o.ready & valid):
-            m.d.sync += [state.eq(Mux(final, state.init, after)), out.eq(sealed), self.o.p.last.eq(last)]
+            m.d.sync += [state.eq(Mux(final, state.init, after)), self.o.p.last.eq(last), *updates]

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
+from amaranth.hdl import Mux, Value
 
 from vpbtc_rtl.blocks.rom import read_rom
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 _BITS = 7
+
+
+def _pick(four: Value, which: Value) -> Value:
+    low, high = (Mux(which[0], pair[_BITS:], pair[:_BITS]) for pair in (four[: 2 * _BITS], four[2 * _BITS :]))
+    return Mux(which[1], high, low)
 
 
 class TableSearch(Stage):
@@ -22,9 +29,13 @@ class TableSearch(Stage):
     def build(self, t: Timeline, bitmap: Timed) -> dict[str, Timed]:
         distances = np.bitwise_count(np.arange(1 << 15, dtype=np.uint16)[:, None] ^ np.array(self._words, np.uint16))
         nearest = np.minimum(distances, 16 - distances).argmin(axis=1)
-        # Four entries a word keep the table within one block RAM's depth, so no multiplexer precedes the register.
-        table = (nearest.reshape(-1, 4) << _BITS * np.arange(4)).sum(axis=1).tolist()
+        # Two memories of 4096 x 28 bits fill block RAMs that are 4 bits wide. Synthesis builds other shapes from
+        # shallower RAMs, with a multiplexer before the register that costs LUTs and speed.
+        tables = (nearest.reshape(-1, 2, 4) << _BITS * np.arange(4)).sum(axis=2).T.tolist()
         address = t.step("address", lambda bitmap: bitmap[:15] ^ bitmap[15].replicate(15), bitmap)
-        four = read_rom(t, "four", table, 4 * _BITS, address.map(lambda address: address[2:]))
-        which = address.map(lambda address: address[:2])
-        return {"number": t.step("number", lambda four, which: four.word_select(which, _BITS), four, which)}
+        row, which, half = (address.map(itemgetter(bits)) for bits in (slice(3, 15), slice(2), 2))
+        halves = [
+            t.step(f"pick{n}", _pick, read_rom(t, f"four{n}", table, 4 * _BITS, row), which)
+            for n, table in enumerate(tables)
+        ]
+        return {"number": t.step("number", Mux, half, halves[1], halves[0])}
