@@ -9,9 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vpbtc.codec.bare import encoder_for
 from vpbtc.codec.colour import convert
-from vpbtc.codec.enhanced_request import EnhancedRequest
+from vpbtc.codec.encoder import Encoder
 from vpbtc.codec.rectangle import Rectangle
 from vpbtc.codec.request import Request, bare_header
 from vpbtc.codec.threads import thread_count
@@ -62,7 +61,7 @@ def encode(
             f"a picture is uint8 shaped (height, width) or (height, width, 3), not {samples.dtype} {samples.shape}"
         )
     frame = Frame((samples,)) if samples.ndim == 2 else Frame(tuple(samples.transpose(2, 0, 1)), "rgb")
-    return encoder_for(coding, thread_count(threads)).encode(frame)
+    return Encoder(coding, thread_count(threads)).encode(frame)
 
 
 def decode(
@@ -117,9 +116,10 @@ def decode_frames(
 ) -> Iterator[NDArray[np.uint8]]:
     """Yield each picture of a stream, in bytes or in a binary file, as soon as its last byte is in. See `decode`."""
     tables = None if codebook is None else load_tables(codebook)
-    request = (EnhancedRequest if enhance else Request)(
+    request = Request(
         tables=tables,
         threads=thread_count(threads),
+        enhance=enhance,
         salvage=salvage,
         bare=bare_header(bare, mode, size, chroma, tables),
         crop=None if crop is None else Rectangle.of(crop),

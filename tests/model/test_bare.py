@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 import vpbtc
-from vpbtc import golden
+from vpbtc import codec, golden
 from vpbtc.cli import run
-from vpbtc.codec.bare import encoder_for, read_bare
+from vpbtc.codec.bare import read_bare
 from vpbtc.config import CHROMAS, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.golden.decoder import decode_bare
@@ -35,7 +35,7 @@ def test_codec_and_model_agree_and_paint_what_the_framed_form_does(rng, mode, ch
     frames = [Frame(tuple(rng.integers(0, 256, shape, np.uint8) for shape in shapes), chroma) for _ in range(2)]
     coding = Coding(mode=mode, chroma=chroma, bare=True)
     data = b"".join(map(golden.Encoder(coding).encode, frames))
-    assert data == b"".join(map(encoder_for(coding).encode, frames))
+    assert data == b"".join(map(codec.Encoder(coding).encode, frames))
     assert len(data) == 2 * BLOCK_BYTES[mode] * sum(-(-lines // 4) * -(-columns // 4) for lines, columns in shapes)
     expected = list(golden.decode(b"".join(map(golden.Encoder(Coding(mode=mode)).encode, frames))))
     for decoded in (decode_bare(data, coding, *size), read_bare(data, Header.of(coding, *size, 0), coding.tables)):

@@ -110,9 +110,14 @@ def test_the_command_filters_before_it_crops(tmp_path):
     assert np.array_equal(Image.open(tmp_path / "a.png"), next(decode_enhanced(stream)).planes[0][4:32, 8:48])
 
 
-def test_a_bare_stream_is_refused():
-    with pytest.raises(vpbtc.ConfigError, match="leave out enhance"):
-        vpbtc.decode(bytes(2), bare=True, mode="fixed", size=(4, 4), enhance=True)
+@pytest.mark.parametrize("crop", [None, (9, 4, 20, 13)])
+@pytest.mark.parametrize("mode", ["fixed", "ambtc"])
+def test_a_bare_stream_is_filtered_as_a_framed_one(mode, crop):
+    picture, options = np.dstack([CAMERA, CAMERA[::-1], ~CAMERA])[:45, :50], {"mode": mode, "chroma": "420"}
+    framed, bare = (vpbtc.encode(picture, bare=bare, **options) for bare in (False, True))
+    expected = vpbtc.decode(framed, enhance=True, crop=crop)
+    assert np.array_equal(vpbtc.decode(bare, bare=True, size=(50, 45), enhance=True, crop=crop, **options), expected)
+    assert np.array_equal(expected, vpbtc.decode(framed, crop=crop)) == (mode == "ambtc")
 
 
 def lumas(folder):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -27,8 +26,6 @@ if TYPE_CHECKING:
     from vpbtc.frame import Frame
 
 _BARE_MODES = [name for name, mode in MODES.items() if "bare" in mode.settings]
-_VIDEO = ("", ".y4m", ".yuv", ".raw")
-"""The extensions of output that keeps subsampled planes."""
 
 
 def _parse_crop(text: str) -> tuple[int, ...]:
@@ -39,7 +36,9 @@ def _parse_crop(text: str) -> tuple[int, ...]:
 
 def _cropped(frames: Iterator[Frame], crop: Rectangle, target: str, pixel_format: str | None) -> Iterator[Frame]:
     """Each frame is cut in the layout that is written: upsampling after the cut would lack the samples around it."""
-    video, told = os.path.splitext(target)[1].lower() in _VIDEO, False
+    from vpbtc.files.writing import is_video
+
+    video, told = is_video(target), False
     for frame in frames:
         chroma = named_layout(pixel_format).chroma if pixel_format else frame.chroma
         if not pixel_format and chroma != "grey" and not (video and crop.fits(chroma)):
@@ -85,7 +84,6 @@ def decode(
 
     `-` is standard input, or Y4M on standard output.
     """
-    from vpbtc.codec.enhanced_request import EnhancedRequest
     from vpbtc.codec.rectangle import Rectangle
     from vpbtc.codec.request import Request, bare_header
     from vpbtc.codec.threads import thread_count
@@ -93,9 +91,10 @@ def decode(
     if as_json and is_standard_output(target):
         context.fail("--json and the pictures cannot share standard output: name an output file")
     tables = None if codebook is None else load_tables(codebook)
-    request = (EnhancedRequest if enhance else Request)(
+    request = Request(
         tables=tables,
         threads=thread_count(threads),
+        enhance=enhance,
         salvage=salvage,
         bare=bare_header(bare, mode, size, chroma, tables),
         crop=None if crop is None else Rectangle.of(crop),

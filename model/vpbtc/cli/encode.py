@@ -7,6 +7,7 @@ import click
 from vpbtc.cli.messages import say, with_progress
 from vpbtc.cli.options import coding_options, json_option, parse_size, pixel_format_option, print_json, threads_option
 from vpbtc.config import BUDGET_BITS, Coding
+from vpbtc.errors import VpbtcError
 from vpbtc.files import RawFormat, read_frames
 from vpbtc.files.output import atomic_output, is_standard_output
 
@@ -35,8 +36,9 @@ def encode(
     Colour stays colour, unless `--chroma grey`. `-` is standard input or output.
     """
     from vpbtc.cli.losses import Losses
-    from vpbtc.codec.bare import encoder_for
+    from vpbtc.codec.encoder import Encoder
     from vpbtc.codec.threads import thread_count
+    from vpbtc.files.writing import is_named_as_pictures
 
     coding.refuse_idle_fifo()
     piped = is_standard_output(target)
@@ -46,11 +48,14 @@ def encode(
         context.fail("raw input needs both --size and --pixel-format, and other input takes neither")
     raw = RawFormat(*size, pixel_format) if size and pixel_format else None
 
-    encoder = encoder_for(coding, thread_count(threads))
+    encoder = Encoder(coding, thread_count(threads))
     losses = Losses(coding)
     frames = []
     count = written = pixels = 0
     with atomic_output(target, inputs=(source, context.params["codebook"])) as file:
+        # `vpbtc encode *.png` in a folder of two would replace the second picture.
+        if is_named_as_pictures(target):
+            raise VpbtcError(f"{target}: the output is a stream, not a picture or a video: end its name in .vpb")
         for frame in with_progress(read_frames(source, raw=raw, notify=say)):
             data = encoder.encode(frame)
             file.write(data)

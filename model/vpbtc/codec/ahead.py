@@ -7,13 +7,13 @@ run counts only once the run before it is known to end where it starts.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from threading import Event
+from threading import Lock
 
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
-from vpbtc.codec.slices import Kinds, decode_run
-from vpbtc.codec.threads import shared_pool
+from vpbtc.codec.slices import Kinds, decode_run, size_bounds
+from vpbtc.codec.threads import share_runs
 from vpbtc.frame import Plane
 from vpbtc.header import UNIT, Header
 from vpbtc.tables import Tables
@@ -31,40 +31,39 @@ def decode_ahead(
 ) -> tuple[int, int]:
     """As `decode_run` over consecutive runs, the first of which starts `span`, as far as the search guesses right."""
     first = runs[0].start
-    starts = [span[0]]
-    guessed = Event()
-    results: dict[range, tuple[int, int]] = {}
+    starts: list[int] = []
+    searching = Lock()
+    results: dict[range, tuple[int, int, int]] = {}
+
+    def job(run: range) -> None:
+        start = span[0]
+        if run.start > first:
+            # The first run needs no guess, so it goes on while the next thread searches.
+            with searching:
+                if not starts:
+                    starts.extend([start, *_guess_starts(data, span, header, first + 1)])
+            if run.start - first >= len(starts):
+                return
+            start = starts[run.start - first]
+        results[run] = start, *decode_run(data, start, header, tables, run, planes, kinds)
+
     # Each run is drawn once, so even after a wrong guess no two threads paint the same lines.
-    waiting = iter(runs)
-
-    def work() -> None:
-        for run in waiting:
-            if run.start > first:
-                guessed.wait()
-            if run.start - first < len(starts):
-                results[run] = decode_run(data, starts[run.start - first], header, tables, run, planes, kinds)
-
-    try:
-        # The first run needs no guess, so it goes on during the search.
-        others = [shared_pool().submit(work) for _ in range(min(threads, len(runs)) - 1)]
-        starts += _guess_starts(data, span, header, first + 1)
-    finally:
-        guessed.set()
-    work()
-    for other in others:
-        other.result()
+    share_runs(job, runs, threads)
 
     done, end = 0, span[0]
     for run in runs:
-        if run not in results or (run.start - first, starts[run.start - first]) != (done, end):
+        if run not in results or (run.start - first, results[run][0]) != (done, end):
             break
-        good, end = results[run]
+        _, good, end = results[run]
         done += good
     return done, end
 
 
 def _guess_starts(data: bytes | bytearray, span: tuple[int, int], header: Header, first: int) -> list[int]:
     start, stop = span
+    least, most = size_bounds(header, 0)
+    if least == most:  # Blocks of one length need no search.
+        return list(range(start + most, stop, most)[: header.slices - first])
     words = np.frombuffer(data, "<u4", (stop - start) // 4, start)[:: UNIT // 4]
     units = np.flatnonzero(words & 0xFFFFF == int.from_bytes(slice_head(header, 0), "little"))
     starts: list[int] = []

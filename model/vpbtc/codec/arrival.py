@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vpbtc.codec.slices import SliceResult, decode_slice, size_bounds
+from vpbtc.codec.slices import Progress, SliceResult, decode_slice, size_bounds
 from vpbtc.codec.window import Window
 from vpbtc.frame import Plane
 from vpbtc.header import SLICE_MARKER, Header
@@ -27,13 +27,17 @@ def await_slice(
 ) -> SliceResult | None:
     """Paint a slice, whose `end` then counts from `window.base`. None if the stream ends inside it.
 
-    A retry waits for the least that the remaining blocks can take, which is over a third of the most. So the retries
-    are logarithmic in the slice's size, however slowly the bytes come.
+    A retry waits for the least that the remaining blocks can take. In most modes that is over a third of the most, so
+    the retries are logarithmic in the slice's size. In `adaptive` it is a few bits a row, so they are many, but each
+    goes on after the last whole row.
     """
-    while not (result := decode_slice(window.data, start - window.base, header, tables, number, planes)).complete:
+    progress = Progress()
+    while True:
+        result = decode_slice(window.data, start - window.base, header, tables, number, planes, None, progress)
+        if result.complete:
+            return result
         if not window.reach(window.base + result.end):
             return None
-    return result
 
 
 def await_strip(

@@ -1,49 +1,24 @@
-"""The bare form of `ambtc` and `fixed`: the blocks alone, as a frame buffer holds them."""
+"""Reading the bare form of `ambtc` and `fixed`: the blocks alone, as a frame buffer holds them."""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 from vpbtc.codec.crop import Selection
-from vpbtc.codec.encoder import Encoder
-from vpbtc.codec.grid import Grid
 from vpbtc.codec.rectangle import Rectangle
 from vpbtc.codec.seeking import SeekingWindow
 from vpbtc.codec.window import Source
-from vpbtc.config import Coding
 from vpbtc.errors import StreamError, VpbtcError
 from vpbtc.frame import Frame
-from vpbtc.header import FRAME_MAGIC, HEADER_BYTES, RECORD_MAGIC, SLICE_HEAD_BYTES, Header
+from vpbtc.header import FRAME_MAGIC, HEADER_BYTES, RECORD_MAGIC, Header
 from vpbtc.tables import Tables
 
 
-class BareEncoder:
-    """Codes the frames of one bare stream. The blocks are those of the framed form, which it unwraps."""
-
-    def __init__(self, coding: Coding, threads: int = 1) -> None:
-        self._framed = Encoder(replace(coding, bare=False), threads)
-        self._first: str | None = None
-
-    def encode(self, frame: Frame) -> bytes:
-        data = memoryview(self._framed.encode(replace(frame, rate=None)))
-        header = Header.unpack(bytes(data[:HEADER_BYTES]), offset=0, frame=0)
-        kind = f"{header.width}x{header.height} {header.chroma}"
-        self._first = self._first or kind
-        if kind != self._first:
-            raise VpbtcError(f"a bare stream cannot change from {self._first} to {kind}: leave out --bare")
-        blocks = data[HEADER_BYTES + SLICE_HEAD_BYTES :]
-        return b"".join(blocks[part.start : part.start + part.payload] for part in Grid.of(header, bare=False).parts)
-
-
-def encoder_for(coding: Coding, threads: int = 1) -> Encoder | BareEncoder:
-    """The encoder of the form that `coding` asks for."""
-    return (BareEncoder if coding.bare else Encoder)(coding, threads)
-
-
-def read_bare(source: Source, header: Header, tables: Tables, crop: Rectangle | None = None) -> Iterator[Frame]:
+def read_bare(
+    source: Source, header: Header, tables: Tables, crop: Rectangle | None = None, enhance: bool = False
+) -> Iterator[Frame]:
     """Yield each frame as soon as its last byte is in. With `crop`, all that it does not need is unread and zero."""
     selection = Selection(header, crop or Rectangle(0, 0, header.width, header.height), bare=True)
     window, size = SeekingWindow(source), selection.grid.size
@@ -63,7 +38,7 @@ def read_bare(source: Source, header: Header, tables: Tables, crop: Rectangle | 
         start += size
         if not window.pick(start - 1, 1):
             raise misfit(window.end)
-        yield Frame(tuple(selection.planes(pieces, tables)), header.chroma)
+        yield Frame(tuple(selection.planes(pieces, tables, enhance)), header.chroma)
     if not start:
         raise StreamError("the stream is empty", offset=0, frame=0)
 

@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
-from vpbtc.codec.findings import Finding, Report, dropped
+from vpbtc.codec.findings import Finding, Report
 from vpbtc.codec.grid import Grid, paint
-from vpbtc.codec.reader import _read_slices
+from vpbtc.codec.reader import read_slices, walk_frames
 from vpbtc.codec.rectangle import Rectangle
 from vpbtc.codec.seeking import SeekingWindow
 from vpbtc.codec.window import Source
 from vpbtc.config import MODES
 from vpbtc.errors import StreamError
 from vpbtc.frame import Frame, Plane
-from vpbtc.header import HEADER_BYTES, RECORD_MAGIC, SLICE_TAIL_BYTES, STATUSES, Header
-from vpbtc.records import RECORD_HEAD_BYTES, parse_record, record_size
+from vpbtc.header import SLICE_TAIL_BYTES, STATUSES, Header
 from vpbtc.tables import Tables
 
 
@@ -47,14 +46,14 @@ class Selection:
             self.spans += [Span(row + skip, size, plane) for row in self.grid.rows[plane][top:bottom]]
         self.spans.sort()
 
-    def planes(self, pieces: list[bytes], tables: Tables) -> list[Plane]:
-        """`pieces` are the bytes of the spans."""
+    def planes(self, pieces: list[bytes], tables: Tables, enhance: bool = False) -> list[Plane]:
+        """`pieces` are the bytes of the spans. `enhance` takes the rectangle for the whole picture."""
         # Zeros take no memory until they are written.
         planes = [np.zeros(shape, np.uint8) for shape in self._header.shapes]
         for number, (plane, area) in enumerate(zip(planes, self._areas, strict=True)):
             blocks = b"".join(piece for piece, span in zip(pieces, self.spans, strict=True) if span.plane == number)
             lines, columns = plane[area].shape
-            plane[area] = paint(blocks, self._header, tables, (lines, columns))
+            plane[area] = paint(blocks, self._header, tables, (lines, columns), enhance)
         return planes
 
 
@@ -63,27 +62,16 @@ def read_around(
 ) -> Iterator[Frame]:
     """As `read_stream`. Where blocks vary in length, only parsing a frame finds its end, so it is decoded whole."""
     window = SeekingWindow(source)
-    offset = index = 0
-    rate = expected = None
-    while window.reach(offset + 1) or not index:
-        while window.take(offset, len(RECORD_MAGIC)) == RECORD_MAGIC:
-            size = record_size(window.take(offset, RECORD_HEAD_BYTES))
-            rate = parse_record(window.take(offset, size), offset=offset, frame=index) or rate
-            offset += size
-            window.release(offset)
-        header = Header.unpack(window.take(offset, HEADER_BYTES), offset=offset, frame=index)
-        if gap := dropped(expected, header.counter):
-            report(Finding("dropped", index, None, offset, gap))
-        start, chosen = offset + HEADER_BYTES, header.choose_tables(tables)
-        if "bare" in MODES[header.mode].settings:
-            selection = Selection(header, rectangle, bare=False)
-            planes = selection.planes(_checked_pieces(window, start, header, selection, index, report), chosen)
-            offset = start + selection.grid.size
-        else:
-            planes, offset = _read_slices(window, start, header, chosen, index, threads, report)
-        window.release(offset)
-        yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
-        index, expected = index + 1, header.counter + 1
+
+    def read_body(start: int, header: Header, index: int) -> tuple[list[Plane], int]:
+        chosen = header.choose_tables(tables)
+        if "bare" not in MODES[header.mode].settings:
+            return read_slices(window, start, header, chosen, index, threads, report)
+        selection = Selection(header, rectangle, bare=False)
+        pieces = _checked_pieces(window, start, header, selection, index, report)
+        return selection.planes(pieces, chosen), start + selection.grid.size
+
+    yield from walk_frames(window, read_body, report)
 
 
 def _checked_pieces(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vpbtc.codec.kernels import Bytes
 from vpbtc.codec.slices import block_shapes, split_runs
-from vpbtc.codec.threads import shared_pool
+from vpbtc.codec.threads import share_runs
 from vpbtc.frame import Plane
 from vpbtc.header import Header
 from vpbtc.tables import enhancement
@@ -43,16 +43,11 @@ def _enhance(plane: Plane, kind: Plane, entries: Bytes, threads: int) -> None:
     framed = np.pad(plane, ((1, 1), (1, -plane.shape[1] % _GROUP + 4)), mode="edge")
     spread = np.full((len(kind), framed.shape[1] - 5), SKIP, np.uint8)
     spread[:, : plane.shape[1] : 4] = kind
-    waiting = iter(split_runs(range(len(kind)), threads))
 
-    def work() -> None:
-        for run in waiting:
-            enhance_rows(framed, spread, entries, _TAPS, np.array([run.start, run.stop], np.int64), plane)
+    def job(run: range) -> None:
+        enhance_rows(framed, spread, entries, _TAPS, np.array([run.start, run.stop], np.int64), plane)
 
-    others = [shared_pool().submit(work) for _ in range(threads - 1)]
-    work()
-    for other in others:
-        other.result()
+    share_runs(job, split_runs(range(len(kind)), threads), threads)
 
 
 def _with_settled_flats(kind: Plane, mode: str) -> Plane:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vpbtc.codec.arrival import slice_head
+from vpbtc.codec.enhance import blank_kinds, enhance_planes
 from vpbtc.codec.kernels import slice_bytes
 from vpbtc.codec.slices import decode_run
 from vpbtc.config import MODES
@@ -58,7 +59,7 @@ def _grid(header: Header, bare: bool) -> Grid:
     return Grid(block, rows, parts, start)
 
 
-def paint(blocks: bytes, header: Header, tables: Tables, shape: tuple[int, int]) -> Plane:
+def paint(blocks: bytes, header: Header, tables: Tables, shape: tuple[int, int], enhance: bool) -> Plane:
     """The plane of this shape whose blocks these are, row after row."""
     # The kernels read slices, so the blocks become the only slice of a grey picture.
     lines, columns = shape
@@ -66,7 +67,10 @@ def paint(blocks: bytes, header: Header, tables: Tables, shape: tuple[int, int])
     body = slice_head(whole, 0) + blocks
     body = body.ljust(slice_bytes(8 * len(body)) - 4, b"\0")
     plane = np.empty(shape, np.uint8)
-    good, _ = decode_run(body + zlib.crc32(body).to_bytes(4, "little"), 0, whole, tables, range(1), [plane])
+    kinds = blank_kinds(whole) if enhance else None
+    good, _ = decode_run(body + zlib.crc32(body).to_bytes(4, "little"), 0, whole, tables, range(1), [plane], kinds)
     if not good:
         raise ValueError(f"{len(blocks)} bytes are not the blocks of a plane of the shape {shape}")
+    if kinds:
+        enhance_planes([plane], kinds, header.mode)
     return plane

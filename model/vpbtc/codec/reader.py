@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,6 +27,17 @@ def read_stream(
 ) -> Iterator[Frame]:
     """Yield each frame as soon as its last byte is in. `report` is told of dropped frames and padded slices."""
     window = Window(source)
+
+    def read_body(start: int, header: Header, index: int) -> tuple[list[Plane], int]:
+        return read_slices(window, start, header, header.choose_tables(tables), index, threads, report, enhance)
+
+    yield from walk_frames(window, read_body, report)
+
+
+def walk_frames(
+    window: Window, read_body: Callable[[int, Header, int], tuple[list[Plane], int]], report: Report
+) -> Iterator[Frame]:
+    """Read the records and headers. `read_body` does what `read_slices` does, given `start`, `header` and `index`."""
     offset = index = 0
     rate = expected = None
     while window.reach(offset + 1) or not index:
@@ -38,15 +49,13 @@ def read_stream(
         header = Header.unpack(window.take(offset, HEADER_BYTES), offset=offset, frame=index)
         if gap := dropped(expected, header.counter):
             report(Finding("dropped", index, None, offset, gap))
-        planes, offset = _read_slices(
-            window, offset + HEADER_BYTES, header, header.choose_tables(tables), index, threads, report, enhance
-        )
+        planes, offset = read_body(offset + HEADER_BYTES, header, index)
         window.release(offset)
         yield Frame(tuple(planes), header.chroma, header.matrix, header.full_range, rate)
         index, expected = index + 1, header.counter + 1
 
 
-def _read_slices(
+def read_slices(
     window: Window,
     start: int,
     header: Header,

@@ -43,6 +43,7 @@ class Request:
 
     tables: Tables | None
     threads: int
+    enhance: bool
     salvage: bool
     bare: Header | None
     crop: Rectangle | None
@@ -53,11 +54,15 @@ class Request:
 
     def frames(self, source: Source, report: Report) -> Iterator[Frame]:
         """Frames of full size. With `crop`, they may be right only as far as `crop.cut` looks."""
+        # The filter looks beyond a rectangle, so with it frames are decoded whole.
+        crop = None if self.enhance else self.crop
         if self.bare:
-            yield from read_bare(source, self.bare, self.bare.choose_tables(self.tables), self.crop)
+            yield from read_bare(source, self.bare, self.bare.choose_tables(self.tables), crop, self.enhance)
             return
         with bare_hint():
-            if self.crop and not self.salvage:
-                yield from read_around(source, self.tables, self.crop, self.threads, report)
+            if crop and not self.salvage:
+                yield from read_around(source, self.tables, crop, self.threads, report)
             else:
-                yield from codec.decode(source, self.tables, threads=self.threads, salvage=self.salvage, report=report)
+                yield from codec.decode(
+                    source, self.tables, threads=self.threads, salvage=self.salvage, enhance=self.enhance, report=report
+                )

@@ -45,7 +45,7 @@ class Progress:
     """How far `decode_slice` has come in one slice whose bytes are still arriving.
 
     Any row of `adaptive` may be skipped, so a cut slice can ask for only a few bytes more. With this, each new attempt
-    goes on after the last whole row, and the work stays linear in the rows.
+    goes on after the last whole row, so it parses at most one row again.
     """
 
     state: kernels.Numbers | None = None
@@ -157,18 +157,24 @@ def size_bounds(header: Header, number: int) -> tuple[int, int]:
 
     A skipped row of `adaptive` takes 11 bits at any width, so a byte can stand for up to 48,000 samples.
     """
-    layout = _layout(header, range(number, number + 1))
+    return run_bounds(header, range(number, number + 1))
+
+
+def run_bounds(header: Header, numbers: range) -> tuple[int, int]:
+    """As `size_bounds`, for consecutive slices together."""
+    layout = _layout(header, numbers)
     return layout.least, layout.most
 
 
-def split_runs(numbers: range, threads: int) -> list[range]:
+@lru_cache(maxsize=16)
+def split_runs(numbers: range, threads: int) -> tuple[range, ...]:
     """Runs for threads to draw in order. They shrink, so that there are few and yet the threads end together."""
     runs = []
     while numbers:
         size = -(-len(numbers) // (2 * threads - 1))
         runs.append(numbers[:size])
         numbers = numbers[size:]
-    return runs
+    return tuple(runs)
 
 
 def encode_run(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
@@ -19,12 +20,27 @@ def thread_count(threads: int | None) -> int:
     return min(cores or 1, MAX_THREADS)
 
 
-def shared_pool() -> ThreadPoolExecutor:
-    """Threads that start on demand and then stay, since starting one takes a tenth as long as decoding a 4K frame."""
-    return _pool_of(os.getpid())
+def share_runs(job: Callable[[range], None], runs: Sequence[range], threads: int) -> None:
+    """Do `job` once for each run, starting them in order. The caller takes the first, so none waits for a wake-up."""
+    # All threads draw from one iterator, so a thread that is held up leaves its share to the others.
+    waiting = iter(runs)
+    first = next(waiting)
+
+    def work() -> None:
+        for run in waiting:
+            job(run)
+
+    others = [_pool_of(os.getpid()).submit(work) for _ in range(min(threads, len(runs)) - 1)]
+    job(first)
+    work()
+    for other in others:
+        # One that has not even started has nothing left to draw.
+        if not other.cancel():
+            other.result()
 
 
 @lru_cache(maxsize=1)
 def _pool_of(process: int) -> ThreadPoolExecutor:
+    """Threads that start on demand and then stay, since starting one takes a tenth as long as decoding a 4K frame."""
     # A forked child has none of its parent's threads, so it needs a pool of its own.
     return ThreadPoolExecutor(MAX_THREADS, "vpbtc")

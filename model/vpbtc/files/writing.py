@@ -59,6 +59,16 @@ def write(path: FilePath, frames: Iterable[Frame], inputs: Sequence[FilePath | N
         _write_file(numbered, extension, iter([frame]), inputs, layout)
 
 
+def is_named_as_pictures(path: FilePath) -> bool:
+    """Whether the extension promises a format that other programs open. Raw frames have no format."""
+    return os.path.splitext(path)[1].lower() in (*_PICTURES, ".y4m")
+
+
+def is_video(path: FilePath) -> bool:
+    """Whether output of this name keeps subsampled planes."""
+    return _extension(os.fspath(path)) in _VIDEO
+
+
 def _extension(name: str) -> str:
     extension = os.path.splitext(name)[1].lower()
     device = os.path.exists(name) and not os.path.isfile(name)

@@ -115,30 +115,38 @@ def test_colour_stays_colour_unless_asked(picture, tmp_path, chroma):
     np.testing.assert_array_equal(Image.open("out.png"), vpbtc.decode(data), strict=True)
 
 
+@pytest.mark.parametrize("name", ["other.png", "other.JPG", "other.y4m"])
+def test_a_stream_never_replaces_a_picture(picture, tmp_path, capsys, name):
+    (tmp_path / name).write_bytes(b"kept")
+    assert run(["encode", "in.png", name]) == 1
+    assert "end its name in .vpb" in capsys.readouterr().err
+    assert (tmp_path / name).read_bytes() == b"kept"
+
+
 def test_raw_frames_in_and_out(picture, tmp_path):
-    raw = bytes([50] * 25 + [100] * 9 + [200] * 9) * 2
+    raw = bytes([48] * 25 + [100] * 9 + [200] * 9) * 2
     (tmp_path / "in.yuv").write_bytes(raw)
-    assert run(["encode", "in.yuv", "out.vpb", "--size", "5x5", "--pixel-format", "yuv420p", "--quality", "15"]) == 0
+    assert run(["encode", "in.yuv", "out.vpb", "--size", "5x5", "--pixel-format", "yuv420p"]) == 0
     assert run(["decode", "out.vpb", "out.yuv"]) == 0
     assert (tmp_path / "out.yuv").read_bytes() == raw
     assert run(["decode", "out.vpb", "out.yuv", "--pixel-format", "nv12"]) == 0
-    assert (tmp_path / "out.yuv").read_bytes() == bytes([50] * 25 + [100, 200] * 9) * 2
+    assert (tmp_path / "out.yuv").read_bytes() == bytes([48] * 25 + [100, 200] * 9) * 2
 
 
 def test_a_live_pipeline_returns_each_frame_before_it_gets_the_next():
     command, pipe = [sys.executable, "-m", "vpbtc"], subprocess.PIPE
     with (
-        subprocess.Popen([*command, "encode", "-", "-", "--quality", "15"], stdin=pipe, stdout=pipe) as encoder,
+        subprocess.Popen([*command, "encode", "-", "-"], stdin=pipe, stdout=pipe) as encoder,
         subprocess.Popen([*command, "decode", "-", "-"], stdin=encoder.stdout, stdout=pipe) as decoder,
         ThreadPoolExecutor(1) as pool,
         encoder.stdin as inlet,
     ):
         inlet.write(b"YUV4MPEG2 W5 H5 F30000:1001 XCOLORRANGE=FULL\n")
-        for level in (10, 20, 30):
+        for level in (16, 24, 32):
             frame = b"FRAME\n" + bytes([level]) * 43
             inlet.write(frame)
             inlet.flush()
-            if level == 10:
+            if level == 16:
                 tags = pool.submit(decoder.stdout.readline).result(120).split()
                 assert {b"W5", b"H5", b"F30000:1001", b"XCOLORRANGE=FULL"} <= set(tags)
             assert pool.submit(decoder.stdout.read, len(frame)).result(60) == frame

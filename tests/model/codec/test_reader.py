@@ -17,6 +17,7 @@ import pytest
 from vpbtc import StreamError, codec, golden
 from vpbtc.codec import ahead, arrival, reader
 from vpbtc.codec.findings import Finding
+from vpbtc.codec.kernels import slice_bytes
 from vpbtc.config import CHROMAS, MODES, Coding
 from vpbtc.frame import Frame, plane_shapes
 from vpbtc.header import Header
@@ -98,6 +99,25 @@ def test_a_trickle_is_not_parsed_again_for_each_byte(rng, monkeypatch):
 
 
 @pytest.mark.parametrize("salvage", [False, True])
+def test_an_adaptive_trickle_goes_on_after_its_last_whole_row(rng, monkeypatch, salvage):
+    data = codec.Encoder(Coding(slice_lines=128)).encode(Frame((rng.integers(0, 256, (128, 64), np.uint8),)))
+    painted, original = [], arrival.decode_slice
+
+    def count_rows(*args):
+        """A row that is parsed is painted, so it shows on a plane of zeros."""
+        (plane,), scratch = args[5], np.zeros((128, 64), np.uint8)
+        result = original(*args[:5], [scratch], *args[6:])
+        rows = scratch.reshape(32, -1).any(axis=1)
+        plane[rows.repeat(4)] = scratch[rows.repeat(4)]
+        painted.append(rows.sum())
+        return result
+
+    monkeypatch.setattr(arrival, "decode_slice", count_rows)
+    assert contents(codec.decode(Port(data, 1), salvage=salvage)) == contents(golden.decode(data))
+    assert len(painted) > 32 and 32 <= sum(painted) <= 32 + len(painted)
+
+
+@pytest.mark.parametrize("salvage", [False, True])
 def test_memory_does_not_grow_with_the_stream(rng, salvage):
     part, peaks = video(rng, 1, 128, 128, mode="ambtc", slice_lines=128)[0], []
     for count in (1, 20, 200):
@@ -109,26 +129,32 @@ def test_memory_does_not_grow_with_the_stream(rng, salvage):
     assert peaks[2] - peaks[1] < 180 * len(part) / 10
 
 
+@pytest.mark.parametrize("mode", ["adaptive", "fixed"])
 @pytest.mark.parametrize("source", [bytes, io.BytesIO, Port])
-def test_threads_give_the_same_frames(rng, monkeypatch, source):
+def test_threads_give_the_same_frames(rng, monkeypatch, source, mode):
     monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
-    data, starts = b"".join(video(rng, 3, 70, 90, "420")), spy(monkeypatch, ahead, "decode_run")
+    data, starts = b"".join(video(rng, 3, 70, 90, "420", mode=mode)), spy(monkeypatch, ahead, "decode_run")
     alone = spy(monkeypatch, arrival, "decode_slice")
     assert contents(codec.decode(source(data), threads=3)) == contents(golden.decode(data))
-    assert len(starts) > 3 and bool(alone) == (source is Port)
+    assert len(starts) > 3 and bool(alone) == (source is Port and mode == "adaptive")
 
 
 def test_a_payload_that_imitates_the_next_slice_misleads_no_thread(rng, monkeypatch):
     monkeypatch.setattr(reader, "_THREAD_PIXELS", 1)
-    header = Header.of(Coding(mode="ambtc", slice_lines=4), 64, 24, 0)
-    data = header.pack()
+    header = Header.of(Coding(mode="vpbtc", slice_lines=4), 64, 24, 0)
+    data, imitations = header.pack(), set()
     for number in range(header.slices):
-        body = arrival.slice_head(header, number) + rng.bytes(28) + arrival.slice_head(header, number + 1)
-        body += rng.bytes(32) + bytes(8)
+        # Any bits are blocks, so the slice is as long as 16 of them turn out to be.
+        body = arrival.slice_head(header, number) + b"\xff" * 12 + arrival.slice_head(header, number + 1) + b"\xff" * 44
+        bits, place = int.from_bytes(body, "little"), 32
+        for _ in range(16):
+            place += 22 if bits >> place & 1 else 9
+        body = (bits & (1 << place) - 1).to_bytes(slice_bytes(place) - 4, "little")
+        imitations.add(len(data) + 16)
         data += body + struct.pack("<I", zlib.crc32(body))
     starts = spy(monkeypatch, ahead, "decode_run")
     assert contents(codec.decode(data, threads=2)) == contents(golden.decode(data))
-    assert any(start % 80 == 64 for start in starts)  # An imitation was tried.
+    assert imitations & set(starts)
 
 
 @pytest.mark.parametrize("mode", MODES)
