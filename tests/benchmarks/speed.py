@@ -3,12 +3,14 @@
     python tests/benchmarks/speed.py [FOLDER]
 
 FOLDER holds PNG pictures, by default the Kodak set in $VPBTC_CORPUS/images/kodak. Rivals take turns and each keeps
-its best round, so that other load on the machine disturbs a ratio as little as it can.
+its best round, so that other load on the machine disturbs a ratio as little as it can. One thread is timed by
+the CPU it takes. Two are timed by the clock, and need two idle cores.
 """
 
 import argparse
 import io
 import os
+import time
 import timeit
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -39,12 +41,12 @@ def rivals(images):
     return named | {f"`adaptive`, quality {quality}": {"quality": quality}, "`adaptive`, `--bpp 1`": {"bpp": 1}}
 
 
-def best_times(jobs, rounds):
+def best_times(jobs, rounds, timer=time.process_time):
     """The least seconds that each job took. A job runs three times in a row, so as not to pay for the one before it."""
     best = [float("inf")] * len(jobs)
     for _ in range(rounds):
         for n, job in enumerate(jobs):
-            best[n] = min(best[n], *timeit.repeat(job, number=1, repeat=3))
+            best[n] = min(best[n], *timeit.repeat(job, timer=timer, number=1, repeat=3))
     return np.array(best)
 
 
@@ -110,7 +112,8 @@ def on_threads(image, codings, rounds):
     def row(name):
         stream = encode(array, **codings[name])
         works = [partial(encode, array, **codings[name]), partial(vpbtc.decode, stream), partial(bare_crcs, array)]
-        times = best_times([partial(work, threads=threads) for work in works for threads in (1, 2)], rounds)
+        jobs = [partial(work, threads=threads) for work in works for threads in (1, 2)]
+        times = best_times(jobs, rounds, time.perf_counter)
         return [name, *(f"{one / two:.2f}" for one, two in times.reshape(-1, 2))]
 
     head = ["Mode", "Encode", "Decode", "Control: zlib's CRC"]

@@ -19,8 +19,7 @@ def picture(rng):
 @pytest.mark.parametrize("mode", MODES)
 def test_a_flat_picture_comes_back_exactly(mode):
     flat = np.full((5, 7), 92, np.uint8)
-    top = {"quality": 15} if mode == "adaptive" else {}
-    np.testing.assert_array_equal(vpbtc.decode(vpbtc.encode(flat, mode=mode, **top)), flat, strict=True)
+    np.testing.assert_array_equal(vpbtc.decode(vpbtc.encode(flat, mode=mode)), flat, strict=True)
 
 
 @pytest.mark.parametrize(

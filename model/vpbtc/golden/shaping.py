@@ -16,7 +16,8 @@ def logarithm(value: Ints) -> Ints:
     """About 4 log2: four times the place of the leading one, plus the two bits after it. 0 counts as 1."""
     value = np.maximum(value, 1)
     place = (value[..., None] >> np.arange(1, 32) > 0).sum(axis=-1)
-    return 4 * place + (value << 2 >> place & 3)
+    quarters: Ints = 4 * place + (value << 2 >> place & 3)
+    return quarters
 
 
 def correlation(blocks: Ints, total: Ints, word: Ints) -> Ints:
@@ -24,7 +25,8 @@ def correlation(blocks: Ints, total: Ints, word: Ints) -> Ints:
 
     Its magnitude is below 4096.
     """
-    return ((blocks - (total[:, None] + 15 >> 4)) * (2 * stages.bits_of(word) - 1)).sum(axis=1)
+    sums: Ints = ((blocks - (total[:, None] + 15 >> 4)) * (2 * stages.bits_of(word) - 1)).sum(axis=1)
+    return sums
 
 
 def shape_match(blocks: Ints, total: Ints, bitmap: Ints, tables: Tables) -> dict[str, Ints]:
@@ -70,7 +72,8 @@ def classify(strength: Ints, span: Ints, two_level: Ints, quality: int) -> Ints:
 
 def mean_code(total: Ints, shift: int) -> Ints:
     """A sum of 16 samples as a mean of `8 - shift` bits, halves rounded up, and held to the last code."""
-    return np.minimum(total + (8 << shift) >> 4 + shift, 255 >> shift)
+    code: Ints = np.minimum(total + (8 << shift) >> 4 + shift, 255 >> shift)
+    return code
 
 
 def mean_value(code: Ints, shift: int) -> Ints:
@@ -97,7 +100,8 @@ def rice(number: Ints, low_bits: Ints, bits: int) -> tuple[Ints, Ints]:
 
 def signed_shapes(tables: Tables) -> Ints:
     """[index, 16]: `2 * n` is shape n and `2 * n + 1` is its negative."""
-    return (np.array(tables.shapes)[:, None] * np.array([[1], [-1]])).reshape(-1, 16)
+    shapes: Ints = (np.array(tables.shapes)[:, None] * np.array([[1], [-1]])).reshape(-1, 16)
+    return shapes
 
 
 def paint(centre: Ints, gain: Ints, pattern: Ints) -> Ints:

@@ -27,7 +27,7 @@ _BLOCKS = 4000
 """About how many blocks each filter is fitted to."""
 _LIMITS = (1, 2, 4, 8)
 """The limits that are tried, in eighths of the grade's step."""
-_TRUST = (*(14,) * 10, 13, 12, 10, 7, 5, 0, 14)
+_TRUST = (*(14,) * 10, 13, 10, 10, 7, 5, 0, 14)
 """By grade, the sixteenths of the best weights that are used. The rest gains little, and harms pictures unlike those
 trained on, above all at the top qualities, which keep a photograph's grain."""
 _SHARED = np.eye(TAP_COUNT)[np.array(enhancement.TAPS)]

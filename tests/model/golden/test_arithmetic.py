@@ -86,12 +86,15 @@ def test_black_and_white_do_not_wrap_around_under_a_gain(name, reverse):
 
 
 @pytest.mark.parametrize("quality", range(16))
-def test_a_flat_block_is_within_a_step_and_black_and_white_are_exact(quality):
+def test_a_flat_block_is_within_half_a_step_and_black_grey_and_white_are_exact(quality):
     picture = np.hstack([block for value in range(256) for block in (BUSY, np.full((4, 4), value))]).astype(np.uint8)
     decoded = round_trip(picture, quality=quality).reshape(4, 256, 8)[:, :, 4:].astype(int)
     assert (decoded == decoded[:1, :, :1]).all()
     error, step = abs(decoded[0, :, 0] - np.arange(256)), 1 << MEAN_SHIFT[quality]
-    assert error[0] == error[255] == 0 and error.max() < step and error[step:-step].max() <= step // 2
+    # The last code stands for white, so all that rounds to it is lifted by up to a step more.
+    white = 256 - step - step // 2
+    assert not error[[0, 128, 255]].any() and error[:white].max() == step // 2
+    assert (decoded[0, white:] == 255).all()
 
 
 def test_psnr():

@@ -83,7 +83,7 @@ def adaptive_row(take, count, seen):
                 v = 2 * v + (word >> np.arange(16) & 1)
             pattern = np.array([-level for level in upper[::-1]] + upper)[v]
         context = min(symbol, 2) if symbol < 7 else 3
-        yield paint({0: 0, 255 >> s: 255}.get(m, (m << s) + (1 << s >> 1)), gain, pattern)
+        yield paint(255 if m == 255 >> s else m << s, gain, pattern)
 
 
 def decode(data, seen=None):

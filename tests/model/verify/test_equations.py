@@ -88,7 +88,8 @@ def test_a_fault_in_a_shaping_stage(monkeypatch, mode, module, stage, fault, fie
     [
         (rate_control.RateControl, "_cap", lambda self, row: row, "FIFO bytes|frame bytes"),
         (rate_control.Budget, "of", lambda *_, of=rate_control.Budget.of: replace(of(*_), fifo=None), "FIFO bytes"),
-        (adaptive, "NO_PLANES", -3, "symbol"),
+        # A block with planes has another centre, which shows even where the block is then skipped.
+        (adaptive, "NO_PLANES", -3, "symbol|mean code"),
     ],
 )
 def test_a_fault_in_the_rate_control(monkeypatch, owner, name, fault, field):
