@@ -25,7 +25,7 @@ _kind_argument = click.argument("kind", metavar="CORE")
 def generate(kind: str, output: str, coding: Coding, core_settings: dict[str, Any], as_json: bool) -> None:
     """Write a core as one Verilog-2005 file.
 
-    CORE is `encoder`. The file is DIR/<name>_<core>.v, and its header lists its configuration and ports.
+    CORE is `encoder` or `decoder`. The file is DIR/<name>_<core>.v, and its header lists its configuration and ports.
     """
     from vpbtc_rtl.export import core_verilog, top_name
 
@@ -61,7 +61,7 @@ def synth(
 ) -> None:
     """Place and route a core, and report its size and speed.
 
-    CORE is `encoder`. The design measured is the Verilog that `vpbtc generate` writes for the same options.
+    CORE is `encoder` or `decoder`. It measures the Verilog that `vpbtc generate` writes for the same options.
     """
     from rich.console import Console
 

@@ -39,7 +39,9 @@ class Fifo(wiring.Component):
         move = self.o.ready | ~self.o.valid
         m.d.comb += [read.en.eq(move), self.o.p.eq(held)]
         with m.If(move):
-            m.d.sync += [fetched.eq(head != tail), self.o.valid.eq(fetched), held.eq(read.data)]
+            m.d.sync += [fetched.eq(head != tail), self.o.valid.eq(fetched)]
+            with m.If(fetched):
+                m.d.sync += held.eq(read.data)
             with m.If(head != tail):
                 m.d.sync += tail.eq(tail + 1)
         return m

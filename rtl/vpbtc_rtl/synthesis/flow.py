@@ -47,6 +47,8 @@ def synthesise(
     place: bool = True,
     *,
     by_block: bool = False,
+    seeds: int = 1,
+    explain: bool = True,
     logs: Path | None = None,
     notify: Callable[[str], None] = _to_stderr,
 ) -> Report:
@@ -54,6 +56,7 @@ def synthesise(
 
     With `place=False` nextpnr stops after packing: the same counts in seconds, and no timing. `logs` is a folder that
     receives the design and the tools' logs, even after a failure. `notify` hears when a tool first compiles itself.
+    The timing is the worst of `seeds` placements from `seed` on. `explain=False` leaves out the critical path.
     """
     check_choice("target", target, TARGETS)
     seed = check_integer("seed", seed, 1, 2**31 - 1)
@@ -75,13 +78,14 @@ def synthesise(
         module = _yosys(f"{chip.synth} {chip.flatten} -top {outer}", folder / "yosys.log", notify)[outer]
         report = Report(**vars(count(list(module["cells"].values()), chip)))
         if chip.placer:
-            placed = _nextpnr(chip.placer, seed, place, folder, notify)
+            runs = [_nextpnr(chip.placer, seed + n, place, folder, notify) for n in range(seeds)]
+            placed = min(runs, key=_fmax)
             report = replace(report, luts=placed["utilization"][chip.placer.lut_site]["used"])
             if place and placed["fmax"]:
-                fmax = round(min(clock["achieved"] for clock in placed["fmax"].values()), 2)
-                source = _yosys(f"hierarchy -top {outer}; {_FLATTEN_ONLY}", folder / "names.log", notify)[outer]
-                path = critical_path(placed, SourceNames(module, source, verilog))
-                report = replace(report, fmax_mhz=fmax, critical_path=path)
+                report = replace(report, fmax_mhz=round(_fmax(placed), 2))
+                if explain:
+                    source = _yosys(f"hierarchy -top {outer}; {_FLATTEN_ONLY}", folder / "names.log", notify)[outer]
+                    report = replace(report, critical_path=critical_path(placed, SourceNames(module, source, verilog)))
                 if not chip.placer.needs_harness:
                     notes.append("Fmax covers paths from register to register, not those from or to a port.")
         if by_block:
@@ -89,6 +93,10 @@ def synthesise(
             report = replace(report, blocks=count_blocks(modules, top, chip))
             notes.append("Blocks are synthesised apart and not packed, so their sum differs from the whole.")
     return replace(report, notes=tuple(notes))
+
+
+def _fmax(placed: dict[str, Any]) -> float:
+    return float(min((clock["achieved"] for clock in placed.get("fmax", {}).values()), default=0))
 
 
 def _yosys(synth: str, log: Path, notify: Callable[[str], None]) -> dict[str, Any]:

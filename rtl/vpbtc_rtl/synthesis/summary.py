@@ -22,13 +22,17 @@ _FIGURES = {
 
 
 def summarise(report: Report, core: Core, top: str, target: str, seed: int) -> dict[str, Any]:
-    """The report with what was measured and the rates that follow from Fmax. A grey pixel is one sample."""
+    """The report with what was measured and the rates that follow from Fmax. A 4:2:2 pixel is two samples."""
     summary = {"top": top, "target": target, "device": TARGETS[target].device, "seed": seed, **asdict(report)}
     rate = report.fmax_mhz and report.fmax_mhz * core.pixels_per_clock
     summary["mpixels_per_second"] = rate and round(rate, 1)
-    summary["msamples_per_second_per_1000_luts"] = rate and round(1000 * rate / report.luts, 1)
+    summary["msamples_per_second_per_1000_luts"] = rate and round(
+        1000 * rate * core.lanes / core.pixels_per_clock / report.luts, 1
+    )
     if rate and core.beat_bytes < Core(coding=core.coding, pixels_per_clock=core.pixels_per_clock).beat_bytes:
         summary["notes"] += ("The rates are peaks: a byte side this narrow can stall the pixels.",)
+    if rate and core.search == "tie":
+        summary["notes"] += ("The rates are those of the ports: the tie engine stalls the pixels while it searches.",)
     return summary
 
 
