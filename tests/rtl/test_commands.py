@@ -15,7 +15,8 @@ from vpbtc.tables import Tables, default_tables
 def test_the_header_command_gives_the_same_bytes_in_another_process(cli, tmp_path):
     tables = Tables(default_tables().words[::-1])
     (tmp_path / "mine.json").write_text(tables.to_json())
-    options = "--name cam --size 70x30 --beta 0.035 --level-bits 6 --slice-lines 8 --first-frame 9 --codebook mine.json"
+    options = "--name cam --mode tievq --size 70x30 --beta 0.035 --level-bits 6"
+    options += " --slice-lines 8 --first-frame 9 --codebook mine.json"
     first = cli("generate", "encoder", "-o", "new/folder", "--json", *options.split(), env=hash_seed(1))
     assert first.returncode == 0, first.stderr
     written = (tmp_path / "new/folder/cam_encoder.v").read_bytes()

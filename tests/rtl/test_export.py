@@ -9,7 +9,7 @@ from amaranth.hdl import Module, Signal, unsigned
 from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc.config import MODES, Coding, Core
+from vpbtc.config import Coding, Core
 from vpbtc.errors import ConfigError
 from vpbtc_rtl.export import block_verilog, core_verilog
 from vpbtc_rtl.top import Top
@@ -58,7 +58,7 @@ class Nest(wiring.Component):
         return m
 
 
-@pytest.fixture(scope="module", params=MODES)
+@pytest.fixture(scope="module", params=["ambtc", "adaptive"])
 def verilog(request):
     return core_verilog("encoder", Core(coding=Coding(mode=request.param), name="cam0"))
 

@@ -84,13 +84,14 @@ def play(block: Any, script: Ports, items: Bits | None = None, simulator: str = 
         drivers["i__payload"] = f"i__valid ? item : {drivers['i__payload']}"
     if "wary" in drivers:
         drivers["o__ready"] += f" && (o__valid || !{drivers['wary']})"
-    wires = [f"wire [{width}-1:0] {name};" for name, width in widths.items()]
+    # Escaped, since a port may be named like a keyword.
+    wires = [f"wire [{width}-1:0] \\{name} ;" for name, width in widths.items()]
     shell = _SHELL.format(
         line_bits=low,
         item_bits=widths["i__payload"],
-        wires="\n  ".join(wires + [f"assign {name} = {drivers[name]};" for name in inputs]),
-        connections=", ".join(f".{name}({name})" for name in widths),
-        recorded=", ".join(reversed(widths)),
+        wires="\n  ".join(wires + [f"assign \\{name} = {drivers[name]};" for name in inputs]),
+        connections=", ".join(f".\\{name} (\\{name} )" for name in widths),
+        recorded=", ".join(f"\\{name} " for name in reversed(widths)),
         source="" if items is None else _SOURCE,
         quiet=QUIET,
         stopped="!running" if "running" in widths else "0",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,13 @@ def run_stream(
     wary: bool = False,
     ready: str = "o__ready",
     clocks_per_item: int = 16,
+    low: Collection[str] = (),
 ) -> Ports:
     """Offer the items in order, with noise between them, and return the trace once all have come through.
 
     Unless `steady`, source and sink each change between full, half and a tenth of their speed. A `wary` sink at times
     raises ready only when it sees valid. `ready` is the port that holds the output back. A block that needs more
-    than `clocks_per_item` on average counts as stuck.
+    than `clocks_per_item` on average counts as stuck. The one-bit inputs named in `low` stay 0.
     """
     bits = to_bits(block.i.p.shape(), items)
     length = clocks_per_item * len(bits) + 4 * QUIET
@@ -44,6 +45,7 @@ def run_stream(
         "i__payload": rng.integers(0, 2, (length, bits.shape[1]), np.uint8),
         ready: pace(1, 1, 0.5, 0.1),
     }
+    script |= {port: np.zeros((length, 1), np.uint8) for port in low}
     # As in AXI4-Stream, valid stays low on the first clock after reset.
     script["i__valid"][1] = 0
     if wary:

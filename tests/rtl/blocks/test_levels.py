@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from vpbtc.config import PIXELS_PER_CLOCK
 from vpbtc.golden import stages
 from vpbtc_rtl.blocks.levels import Levels
 from vpbtc_sim.blocks.fields import assert_same
@@ -14,7 +13,7 @@ WORKED = {
 }
 
 
-@pytest.mark.parametrize("lanes", PIXELS_PER_CLOCK)
+@pytest.mark.parametrize("lanes", [1, 4, 8, 16])
 def test_levels_under_the_bitmap_and_under_any_word(lanes, blocks, rng):
     own = np.vstack([list(WORKED.values()), blocks])
     # Every count of ones, and so every divisor, is as likely as any other.

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from vpbtc.config import PIXELS_PER_CLOCK
 from vpbtc.golden import stages
 from vpbtc_rtl.blocks.mean_bitmap import MeanBitmap
 from vpbtc_sim.blocks.fields import assert_same
@@ -10,7 +9,7 @@ from vpbtc_sim.blocks.stage import run_stage
 DIAGONAL_EDGE = [97, 97, 98, 101, 95, 95, 97, 98, 105, 105, 95, 97, 99, 99, 103, 97]
 
 
-@pytest.mark.parametrize("lanes", PIXELS_PER_CLOCK)
+@pytest.mark.parametrize("lanes", [1, 4, 8, 16])
 def test_sum_and_bitmap(lanes, blocks, rng):
     given = {"samples": np.vstack([DIAGONAL_EDGE, [0] * 4 + [10] * 8 + [20] * 4, blocks])}
     total, bitmap = stages.mean_bitmap(given["samples"])

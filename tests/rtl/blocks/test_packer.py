@@ -43,7 +43,7 @@ def check(words, codes, parts, word_bits):
 
 @pytest.mark.parametrize(
     ("lanes", "parts", "word_bits"),
-    [(4, [25], 8), (4, [32], 8), (4, [32], 16), (2, [22], 8), (1, [25], 32), (4, [9, 20, 16], 16), (4, [32], 64)],
+    [(4, [25], 8), (1, [25], 32), (4, [9, 20, 16], 16), (8, [32, 50], 64), (16, [60], 128)],
     ids=str,
 )
 def test_slices_of_one_block_and_more_end_at_every_fill(lanes, parts, word_bits, rng):
