@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Cat, Module
@@ -11,6 +10,7 @@ from amaranth.lib.wiring import Out
 
 from vpbtc.config import Core
 from vpbtc.errors import ConfigError
+from vpbtc_rtl.decoder import decoder_for
 from vpbtc_rtl.export import _convert, top_name
 from vpbtc_rtl.top import Top, build
 
@@ -21,8 +21,8 @@ class Loopback(wiring.Component):
     def __init__(self, core: Core) -> None:
         if core.coding.bare and core.max_width is not None:
             raise ConfigError("a bare stream cannot tell the decoder its size: leave out --max-width or --bare")
-        receiver = replace(core, search=Core.search, input=Core.input)
-        self._cores: dict[str, Any] = {"encoder": build("encoder", core), "decoder": build("decoder", receiver)}
+        decoder = build("decoder", decoder_for(core))
+        self._cores: dict[str, Any] = {"encoder": build("encoder", core), "decoder": decoder}
         flags = {f"{kind}_{name}": 1 for kind, part in self._cores.items() for name, _ in part.status.shape()}
         own = {"o": self._cores["decoder"].signature.members["o"], "status": Out(data.StructLayout(flags))}
         super().__init__(dict(self._cores["encoder"].signature.members) | own)

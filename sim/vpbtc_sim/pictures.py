@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def read_batches(
     sources: Sequence[str], kind: str, coding: Coding, settings: Mapping[str, Any], notify: Callable[[str], object]
 ) -> list[Batch]:
     batches: list[Batch] = []
-    pixels = 0
+    pixels, notify = 0, cache(notify)  # Each notice once.
     for source in sources:
         name = input_name(source)
         if is_stream(source):
@@ -71,13 +72,10 @@ def _core(name: str, frame: Frame, coding: Coding, settings: Mapping[str, Any]) 
 def _pictures(
     source: str, coding: Coding, settings: Mapping[str, Any], notify: Callable[[str], object]
 ) -> Iterator[tuple[Frame, Coding, Coded | None]]:
-    told = set()
     for frame in read_frames(source, notify=notify):
         chroma = coding.chroma or ("grey" if frame.chroma == "grey" else _colour_layout(coding, settings))
         for line in _notices(frame, coding, chroma, settings["input"]):
-            if line not in told:
-                told.add(line)
-                notify(f"{input_name(source)}: {line}")
+            notify(f"{input_name(source)}: {line}")
         yield frame, replace(coding, chroma=chroma), None
 
 

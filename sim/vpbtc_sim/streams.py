@@ -5,10 +5,11 @@ from __future__ import annotations
 import zlib
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from vpbtc import golden
 from vpbtc.config import BETA_BITS, BUDGET_BITS, MODES, Coding
-from vpbtc.errors import VpbtcError
+from vpbtc.errors import ConfigError, VpbtcError
 from vpbtc.golden.decoder import decode_bare
 from vpbtc.header import FRAME_MAGIC, HEADER_BYTES, RECORD_MAGIC, UNIT, Header
 from vpbtc.records import RECORD_HEAD_BYTES, record_size
@@ -80,12 +81,18 @@ def stream_coding(header: Header, given: Coding) -> Coding:
         "tables": header.choose_tables(given.tables),
     }
     used = {name: value for name, value in settings.items() if name in MODES[header.mode].settings}
-    coding = Coding(mode=header.mode, chroma=header.chroma, slice_lines=header.slice_lines, **used)  # type: ignore[arg-type]
+    coding = Coding(mode=header.mode, chroma=header.chroma, slice_lines=header.slice_lines, **used)
     for name in (field.name for field in fields(Coding)):
         value = getattr(given, name)
-        if value != getattr(Coding, name, default_tables()):
-            asked = replace(coding, **{name: value}) if name != "mode" or value == coding.mode else given
-            if Header.of(asked, 1, 1, 0) != Header.of(coding, 1, 1, 0):
-                flag = "codebook" if name == "tables" else name.replace("_", "-")
-                raise VpbtcError(f"was not coded with this --{flag}: leave it out, as the stream names its own coding")
+        if value != getattr(Coding, name, default_tables()) and not _agrees(coding, name, value):
+            flag = "codebook" if name == "tables" else name.replace("_", "-")
+            raise VpbtcError(f"was not coded with this --{flag}: leave it out, as the stream names its own coding")
     return replace(coding, fifo_bytes=given.fifo_bytes)
+
+
+def _agrees(coding: Coding, name: str, value: Any) -> bool:
+    """Whether the setting leaves the header as it is."""
+    try:
+        return Header.of(replace(coding, **{name: value}), 1, 1, 0) == Header.of(coding, 1, 1, 0)
+    except ConfigError:
+        return False

@@ -58,6 +58,15 @@ int main(int, char **argv) {
     std::ofstream waves(argv[3]);
     uint64_t time = 0;
 #endif
+#ifdef ONE_PASS
+    // One evaluation gives both the outputs before the edge and the registers after it.
+    auto settle = [] {
+        top.prev_p_aclk.set(false);
+        top.p_aclk.set(true);
+        top.eval();
+    };
+    auto edge = [] { top.commit(); };
+#else
     auto set_clock = [&](bool level) {
         written(top.p_aclk).set(level);
         top.step();
@@ -68,9 +77,12 @@ int main(int, char **argv) {
         vcd.buffer.clear();
 #endif
     };
+    auto settle = [&] { set_clock(false); };
+    auto edge = [&] { set_clock(true); };
+#endif
 
-    set_clock(false);
-    set_clock(true);
+    settle();
+    edge();
     written(top.p_aresetn).set(true);
 
     Words accepted, offers, status;
@@ -88,7 +100,7 @@ int main(int, char **argv) {
         }
         written(top.p_s__axis__tvalid).set(valid);
         written(top.p_m__axis__tready).set(ready);
-        set_clock(false);
+        settle();
 
         const bool in_ready = bool(seen(top.p_s__axis__tready)), out_valid = bool(seen(top.p_m__axis__tvalid));
         const bool in_gap = pending && !valid;
@@ -115,7 +127,7 @@ int main(int, char **argv) {
         else if (!pending && packets >= want_packets) ending = ++watched >= tail ? DONE : RUNNING;
         else if (stuck >= patience) ending = HUNG;
 
-        if (ending == RUNNING) set_clock(true);
+        if (ending == RUNNING) edge();
     }
 #define REPORT(port, _) record(seen(top.port), status);
     STATUS(REPORT)
