@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
 from amaranth.hdl import Cat, Value
+from numpy.typing import NDArray
 
 POLYNOMIAL = 0xEDB88320
 START = 0xFFFFFFFF
@@ -16,7 +18,31 @@ def _shifted(state: int, bits: int) -> int:
     return state
 
 
+def _shared(rows: NDArray[np.bool_]) -> list[int]:
+    """Up to four inputs, one LUT's worth, that many outputs have in common. None if no LUT is saved by sharing."""
+    together = np.triu(rows.T.astype(int) @ rows, 1)
+    best: list[int] = []
+    saved = 3
+    for pair in np.argsort(-together, axis=None, kind="stable")[:16]:
+        group = [int(n) for n in np.unravel_index(pair, together.shape)]
+        while len(set(group)) == len(group) <= 4:
+            users = rows[rows[:, group].all(axis=1)]
+            # A LUT takes three inputs off an XOR.
+            if len(users) * (len(group) - 1) > saved:
+                best, saved = group, len(users) * (len(group) - 1)
+            counts = users.sum(axis=0)
+            counts[group] = -1
+            group = [*group, int(counts.argmax())]
+    return best
+
+
 def shift(state: Value, bits: int) -> Value:
     """The register after `bits` steps, where bit n of `state` is what reaches the feedback tap after n steps."""
-    images = [_shifted(1 << bit, bits) for bit in range(len(state))]
-    return Cat(Cat(state[n] for n, image in enumerate(images) if image >> bit & 1).xor() for bit in range(32))
+    rows = np.array([[_shifted(1 << n, bits) >> bit & 1 for n in range(len(state))] for bit in range(32)], bool)
+    terms = list(state)
+    while group := _shared(rows):
+        users = rows[:, group].all(axis=1)
+        rows[np.ix_(users, group)] = False
+        rows = np.column_stack([rows, users])
+        terms.append(Cat(terms[n] for n in group).xor())
+    return Cat(Cat(terms[n] for n in np.flatnonzero(row)).xor() for row in rows)
