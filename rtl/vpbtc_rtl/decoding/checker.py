@@ -11,8 +11,8 @@ from vpbtc_rtl.blocks import crc
 from vpbtc_rtl.decoding.history import ADDRESS_BITS
 from vpbtc_rtl.decoding.ring import wire
 
-RESIDUE = 0xDEBB20E3
-"""The CRC register after any bytes and their own CRC."""
+_RESIDUE = 0xFFFFFFFF
+"""What any bytes and their own CRC leave in a register that has yet to make its last 32 steps."""
 
 
 class Checker(wiring.Component):
@@ -64,12 +64,14 @@ class Checker(wiring.Component):
         m.d.sync += [self.at_end.eq(final), onward.eq(self.hunt | self.follow & (parsed != current) & ~final)]
 
         state, newest = Signal(32, reset_less=True), recent[-bits:]
-        mixed = wire(m, "mixed", newest ^ state)
+        mixed: Value = state
+        for low in range(0, bits, 32):
+            mixed = wire(m, f"mixed{low}", crc.shift(mixed, 32) ^ newest[low : low + 32])
         with m.If(fresh):
-            m.d.sync += [state.eq(crc.shift(mixed, bits)), address.eq(address + self._bytes)]
-        m.d.sync += self.intact.eq(state == RESIDUE)
+            m.d.sync += [state.eq(mixed), address.eq(address + self._bytes)]
+        m.d.sync += self.intact.eq(state == _RESIDUE)
         with m.If(self.begin):
-            m.d.sync += [state.eq(crc.START), ended.eq(0)]
+            m.d.sync += [state.eq(crc.EARLY_START), ended.eq(0)]
         self._search(m, newest, fresh, address)
         with m.If(self.seek):
             m.d.sync += [address.eq(self.mark), Cat(word, inside, asked, onward, fresh, begun).eq(0)]

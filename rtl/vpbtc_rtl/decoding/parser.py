@@ -60,10 +60,7 @@ class Parser(wiring.Component):
         pointer, onward = Cat(Const(0, syntax.grain), place), Signal(self._pointer_bits)
 
         # Stage 0: the window, and how many halfwords have come from it on.
-        offset = ring.offset(pointer)
-        window = loop.settle(
-            0, "window", narrow(m, ring.read(onward, loop.tick), offset, 0, len(offset), syntax.window)
-        )
+        window = loop.settle(0, "window", self._window(loop, ring, onward, ring.offset(pointer)))
         halves = Cat(Const(0, low - 4), seen)
         ahead = loop.settle(0, "ahead", (halves - pointer[4:])[: len(halves)])
         may, now = (
@@ -109,6 +106,20 @@ class Parser(wiring.Component):
         clock = max(x.clock for x in fields.values())
         m.d.comb += [self.o.valid.eq(t.pulse(clock)), *(self.o.p[n].eq(t.at(x, clock)) for n, x in fields.items())]
         return m
+
+    def _window(self, loop: Loop, ring: Ring, onward: Value, offset: Value) -> Value:
+        """A shifter is far smaller with registers inside, so it has as many as the block time allows."""
+        m, bits, top = loop.m, self._syntax.window, len(offset)
+        if self.clocks == 4:
+            coarse = narrow(m, ring.read(onward, None), onward, 5, top, bits)
+            words, top = Signal(len(coarse), name="coarse", reset_less=True), 5
+            with m.If(loop.tick):
+                m.d.sync += words.eq(coarse)
+        else:
+            words = ring.read(onward, loop.tick)
+        while self.clocks > 4 and top > 2:
+            words, top = loop.settle(0, f"coarse{top}", narrow(m, words, offset, top - 2, top, bits)), top - 2
+        return narrow(m, words, offset, 0, top, bits)
 
     def _fetch_tail(self, t: Timeline, ring: Ring, start: Timed) -> dict[str, Timed]:
         """The byte before the planes, which starts 4 bits before `start`, and the 64 bits after that byte."""

@@ -10,6 +10,7 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core
+from vpbtc_rtl.blocks.arithmetic import tabulate
 from vpbtc_rtl.blocks.counter import Counter
 from vpbtc_rtl.decoding.layouts import largest, slot_bits, stripe, target
 from vpbtc_rtl.layouts import video
@@ -81,33 +82,32 @@ class Raster(wiring.Component):
                 value = copy
             return value
 
-        def samples(plane: Memory, place: Value, count: int) -> list[Value]:
-            port, index = plane.read_port(), Cat(place[:2], line, place[2:])
+        def samples(plane: Memory, place: Value, used: Value) -> list[Value]:
+            """As many as `used` has bits, and 0 where it has a 0. That is the reset of the register after the RAM."""
+            port, index, count = plane.read_port(), Cat(place[:2], line, place[2:]), len(used)
             m.d.comb += [port.en.eq(move), port.addr.eq(index[self._lane_bits :])]
             part = later("part", index[count.bit_length() - 1 : self._lane_bits])
-            chosen = later("word", port.data, 1).word_select(part, 8 * count)
+            shown = later("used", Mux(active, used, 0), 1)
+            word = Cat(Mux(shown[n % count], port.data.word_select(n, 8), 0) for n in range(core.lanes))
+            chosen = later("word", word, 1).word_select(part, 8 * count)
             return [chosen.word_select(n, 8) for n in range(count)]
 
         pixels, right = core.pixels_per_clock, self._right(now)
-        inside = Cat(~beat.last | (right[: self._pixel_bits] >= n) for n in range(pixels))
+        inside = Cat(~beat.last | tabulate(n.__le__, Cat(right[: self._pixel_bits], 0), 1) for n in range(pixels))
         if core.chroma == "grey":
-            lanes, used = samples(planes[0], pixel, pixels), inside
+            lanes = samples(planes[0], pixel, inside)
         else:
-            luma, (cb, cr) = (
-                samples(planes[0], pixel, pixels),
-                (samples(p, pixel[1:], -(-pixels // 2)) for p in planes[1:]),
-            )
+            luma = samples(planes[0], pixel, inside if pixels > 1 else ~beat.last | right[0])
+            cb, cr = (samples(plane, pixel[1:], inside[::2]) for plane in planes[1:])
             if pixels == 1:
-                lanes, used = [luma[0], Mux(later("odd", pixel[0]), cr[0], cb[0])], Cat(~beat.last | right[0], 1)
+                lanes = [luma[0], Mux(later("odd", pixel[0]), cr[0], cb[0])]
             else:
                 lanes = [lane for n in range(pixels) for lane in (luma[n], (cr if n % 2 else cb)[n // 2])]
-                used = Cat(Cat(inside[n], inside[n & ~1]) for n in range(pixels))
-        shown = later("used", Mux(active, used, 0))
         m.d.comb += [
             self.o.valid.eq(later("valid", active)),
             self.o.p.user.eq(later("user", first & active)),
             self.o.p.last.eq(later("last", beat.last & active)),
-            self.o.p.data.eq(Cat(Mux(shown[n], lane, 0) for n, lane in enumerate(lanes))),
+            self.o.p.data.eq(Cat(lanes)),
         ]
         return m
 

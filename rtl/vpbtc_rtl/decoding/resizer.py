@@ -28,13 +28,14 @@ class Resizer(wiring.Component):
         parts = self._beat // self._word
         part = Signal(range(parts))
         kept = self.i.p.keep[:: self._word].bit_select(part, 1)
+        onward = self.o.ready | ~kept
         m.d.comb += [
             self.o.valid.eq(self.i.valid & kept),
             self.o.p.data.eq(self.i.p.data.word_select(part, 8 * self._word)),
             self.o.p.side.eq(self.i.p.side),
-            self.i.ready.eq(self.o.ready & part.all()),
+            self.i.ready.eq(onward & part.all()),
         ]
-        with m.If(self.i.valid & self.o.ready):
+        with m.If(self.i.valid & onward):
             m.d.sync += part.eq(part + 1)
         return m
 

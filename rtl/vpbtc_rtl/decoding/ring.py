@@ -22,12 +22,14 @@ class Ring:
             port = bank.write_port()
             m.d.comb += [port.addr.eq(head[1:]), port.data.eq(word), port.en.eq(write & (head[0] == number))]
 
-    def read(self, pointer: Value, enable: Value | int = 1) -> Value:
-        """A clock later, both banks' words at this bit. `narrow` picks from them by the pointer's `offset`."""
+    def read(self, pointer: Value, enable: Value | int | None = 1) -> Value:
+        """Both banks' words at this bit, a clock later, or with no `enable` at once. `narrow` picks from them."""
         pair, odd = pointer[self._low :][: WORDS.bit_length() - 2], pointer[self._low - 1]
-        ports = [bank.read_port() for bank in self._banks]
+        ports = [bank.read_port(domain="comb" if enable is None else "sync") for bank in self._banks]
         even_pair = tabulate(lambda word: (word + 1) // 2, Cat(odd, pair), len(pair))
-        self._m.d.comb += [ports[0].addr.eq(even_pair), ports[1].addr.eq(pair), *(port.en.eq(enable) for port in ports)]
+        self._m.d.comb += [ports[0].addr.eq(even_pair), ports[1].addr.eq(pair)]
+        if enable is not None:
+            self._m.d.comb += [port.en.eq(enable) for port in ports]
         return Cat(port.data for port in ports)
 
     def offset(self, pointer: Value) -> Value:

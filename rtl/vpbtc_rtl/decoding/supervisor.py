@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from amaranth.hdl import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core
-from vpbtc.header import FRAME_MAGIC, RECORD_MAGIC, SLICE_MARKER, SLICE_TAIL_BYTES, STATUSES, UNIT
+from vpbtc.header import FRAME_MAGIC, RECORD_MAGIC, SLICE_MARKER, SLICE_TAIL_BYTES, UNIT
 from vpbtc.records import RECORD_HEAD_BYTES
+from vpbtc_rtl.blocks.arithmetic import add, less, tabulate
 from vpbtc_rtl.decoding.checker import Checker
 from vpbtc_rtl.decoding.header_check import HeaderCheck
 from vpbtc_rtl.decoding.history import ADDRESS_BITS
@@ -89,9 +90,9 @@ class Supervisor(wiring.Component):
         this_frame, its_turn = fact("this_frame", its_counter == counter), fact("its_turn", number == walker.number)
         # Still pictures that are sent one after another all have the same counter.
         next_frame = fact(
-            "next_frame", (its_counter == (counter + 1)[:4]) | this_frame & ~walker.active & (number == 0)
+            "next_frame", (its_counter == add(counter, Const(1), 4)) | this_frame & ~walker.active & (number == 0)
         )
-        sound = fact("sound", checker.intact & (status < len(STATUSES)))
+        sound = fact("sound", checker.intact & (status[2:] == 0) & ~status[:2].all())
         size = self._size(m, load_size)
         with m.If(load_counter):
             m.d.sync += counter.eq(header.counter)
@@ -99,16 +100,19 @@ class Supervisor(wiring.Component):
             m.d.sync += counter.eq(its_counter)
 
         # One counter serves for the units of a record, and for the slices above the one that was found.
-        probe, goal, stripes = (Signal(13, name=name, reset_less=True) for name in ("probe", "goal", "stripes"))
+        # A record's tail spills into one more unit unless its length ends in 0 to 4, so `probe` then starts at -1.
+        probe, goal = Signal(13, reset_less=True), Signal(12, reset_less=True)
+        length, stripes = unit[8 * RECORD_HEAD_BYTES - 16 :][:16], Signal(13, reset_less=True)
+        spills = fact("spills", is_record & tabulate(lambda n: n + RECORD_HEAD_BYTES + 4 > UNIT, length[:4]))
         level = fact("level", probe == walker.number)
         with m.If(aim):
-            further = (unit[8 * RECORD_HEAD_BYTES - 16 :][:16] + RECORD_HEAD_BYTES + 3) >> 4
-            m.d.sync += [goal.eq(Mux(is_record, further, number)), probe.eq(0), stripes.eq(0), passed.eq(0)]
+            m.d.sync += [goal.eq(Mux(is_record, length[4:], number)), probe.eq(Mux(spills, -1, 0))]
+            m.d.sync += [stripes.eq(0), passed.eq(0)]
         with m.Elif(count):
-            m.d.sync += [probe.eq(probe + 1), stripes.eq(stripes + size.slice_stripe + 1)]
+            m.d.sync += [probe.eq(probe + 1), stripes.eq((Cat(1, stripes) + Cat(1, size.slice_stripe))[1:])]
         with m.Elif(level & quiet[2]):
             m.d.sync += passed.eq(1)
-        reached, outside = fact("reached", probe == goal), fact("outside", stripes > size.bottom[2:])
+        reached, outside = fact("reached", probe == goal), fact("outside", less(Cat(size.bottom[2:], 0), stripes))
 
         @contextmanager
         def fill(name: str, until: Value, flag: bool = True) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """A decoder as a function from bytes to frames, and streams to give it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -49,7 +50,7 @@ class Bench:
         assert not len(ends) or starts[0] == 0
         rows = np.split(capture.beats["m_axis_tdata"], ends + 1)[:-1]
         cuts = [*np.searchsorted(ends, starts), len(rows)]
-        return [np.array([row.ravel() for row in rows[a:b]]) for a, b in zip(cuts, cuts[1:], strict=False) if b > a]
+        return [np.array([row.ravel() for row in rows[a:b]]) for a, b in pairwise(cuts) if b > a]
 
     def check(self, data, frames, traffic=None, flags=(), **more):
         actual = self.run(data, sum(frame.height for frame in frames), traffic, **more)

@@ -3,11 +3,15 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from vpbtc.config import Coding, Core
+from vpbtc.errors import ConfigError
+from vpbtc.frame import Frame
 from vpbtc.golden import Encoder, decode
-from vpbtc_rtl.decoder import decoder_for
+from vpbtc.golden.decoder import decode_bare
+from vpbtc_rtl.decoder import Decoder, decoder_for
 from vpbtc_sim.stimulus import Traffic
 
 
@@ -30,3 +34,57 @@ def test_each_mode_under_gaps_and_stalls(coding, pixels, beat_bytes, bench, pict
     encoder = Encoder(coding)
     data = b"".join(encoder.encode(replace(picture(25, 18, core.chroma), rate=Fraction(n))) for n in (25, 30))
     bench(decoder_for(core)).check(data, list(decode(data)), Traffic(gaps=0.3, stalls=0.3, seed=seed))
+
+
+@pytest.mark.parametrize(("mode", "chroma", "pixels", "beat_bytes"), [("fixed", "grey", 1, 4), ("ambtc", "422", 4, 1)])
+def test_the_bare_form_with_the_size_on_ports(mode, chroma, pixels, beat_bytes, bench, picture, seed):
+    coding = Coding(mode=mode, chroma=chroma, bare=True)
+    decoder = bench(Core(coding=coding, max_width=20, pixels_per_clock=pixels, bytes_per_beat=beat_bytes))
+    data, frames, beats = b"", [], []
+    for width, height in [(9, 3), (21, 4), (1, 1), (20, 9)]:
+        part = Encoder(coding).encode(picture(width, height, chroma))
+        frames += decode_bare(part, coding, width, height) if width <= 20 else []
+        keep = np.arange(len(part) + -len(part) % beat_bytes).reshape(-1, beat_bytes) < len(part)
+        beats += [(lanes @ (1 << np.arange(beat_bytes)), width, height) for lanes in keep]
+        data += part.ljust(keep.size, b"\xff")
+    ports = dict(zip(("s_axis_tkeep", "cfg_width", "cfg_height"), np.array(beats, np.uint32).T.copy(), strict=True))
+    decoder.check(data, frames, Traffic(gaps=0.3, stalls=0.3, seed=seed), {"unsupported"}, **ports)
+
+
+def test_bare_frames_follow_each_other_within_a_beat(bench, picture):
+    coding = Coding(mode="ambtc", bare=True)
+    data = b"".join(Encoder(coding).encode(picture(68, 12)) for _ in range(3))
+    decoder = bench(Core(coding=coding, width=68, height=12, bytes_per_beat=8))
+    decoder.check(data, list(decode_bare(data, coding, 68, 12)))
+    assert (np.diff(decoder.capture.beat_clocks.reshape(3, -1)) == 1).all()
+
+
+def test_colour_at_full_rate_with_the_most_bits_and_after_lost_bytes(bench, rng):
+    frame = Frame(tuple(rng.integers(0, 256, (16, width), np.uint8) for width in (256, 128, 128)), "422")
+    data = Encoder(Coding(quality=15, slice_lines=4)).encode(frame)
+    decoder = bench(Core(coding=Coding(chroma="422"), width=256, height=16))
+    (whole,) = decode(data)
+    decoder.check(data, [whole])
+    assert (np.diff(decoder.capture.beat_clocks) == 1).all()
+    assert decoder.capture.beat_clocks[0] - decoder.capture.accepted[0] <= 256 + Decoder(decoder.core).latency
+    (lines,) = decoder.run(data[:99] + data[102:], 16)
+    assert (decoder.capture.faults, decoder.flags - {"stray_bytes"}) == ((), {"damaged_slice"})
+    np.testing.assert_array_equal(lines[4:], decoder.lines(whole)[4:])
+
+
+@pytest.mark.parametrize(
+    ("coding", "core", "option"),
+    [
+        ({}, {"pixels_per_clock": 8}, "pixels-per-clock"),
+        ({}, {"search": "table"}, "search"),
+        ({}, {"tlast": "slice"}, "tlast"),
+        ({"quality": 3}, {}, "quality"),
+        ({"bpp": 1}, {}, "bpp"),
+        ({"slice_lines": 8}, {}, "slice-lines"),
+        ({"fifo_bytes": 512}, {}, "fifo-bytes"),
+    ],
+    ids=str,
+)
+def test_options_that_mean_nothing_to_a_decoder_are_refused(coding, core, option):
+    with pytest.raises(ConfigError, match=f"--{option}"):
+        Decoder(Core(coding=Coding(**coding), **core))

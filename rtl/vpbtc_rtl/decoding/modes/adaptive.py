@@ -151,7 +151,7 @@ def _gain(t: Timeline, quality: Timed, shift: Timed, symbol: Timed, lead: Timed)
 
 
 def _plane_values(t: Timeline, tables: Tables, count: Timed, planes: Timed) -> list[Timed]:
-    """By lane, a magnitude and a sign. The magnitudes for `p` planes are entries `2 ** (p - 1)` on of one list."""
+    """By lane, as `shape_values` gives it. The magnitudes for `p` planes are entries `2 ** (p - 1)` on of one list."""
     magnitudes = [0, *(level for p in (1, 2, 3, 4) for level in tables.plane_levels(p)[1 << p - 1 :])]
 
     def entry(count: Value, *bits: Value) -> Value:
@@ -162,7 +162,7 @@ def _plane_values(t: Timeline, tables: Tables, count: Timed, planes: Timed) -> l
     beats = [t.scatter(f"plane{n}", word).split(1) for n, word in enumerate(planes.split(16))]
     for lane, bits in enumerate(zip(*beats, strict=True)):
         place = t.step(f"place{lane}", entry, count, *bits)
-        values.append(t.meet(lambda place, top: Cat(lookup(magnitudes, place, 7), ~top), place, bits[0]))
+        values.append(t.meet(lambda place, top: Cat(~lookup(magnitudes, place, 7), ~top), place, bits[0]))
     return values
 
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from vpbtc.config import Core
 from vpbtc.tables import Tables
 from vpbtc_rtl.decoding.layouts import target
+from vpbtc_rtl.decoding.ring import wire
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 Paint = Callable[..., Timed]
+_CHAINED = 4
 
 
 class Painter(Stage):
@@ -33,9 +34,9 @@ def two_levels(t: Timeline, low: Timed, high: Timed, word: Timed) -> Timed:
 
 
 def shape_values(t: Timeline, tables: Tables, index: Timed) -> list[Timed]:
-    """By lane, the pattern of this index: a magnitude of 7 bits, and then a sign."""
+    """By lane, the pattern of this index: the complement of a 7-bit magnitude, and then a sign."""
     lanes = 16 // t.clocks
-    values = bytes(abs(value) | (value < 0) << 7 for shape in tables.shapes for value in shape)
+    values = bytes(127 - abs(value) | (value < 0) << 7 for shape in tables.shapes for value in shape)
     words = [int.from_bytes(values[n : n + lanes], "little") for n in range(0, len(values), lanes)]
     t.m.submodules.shapes = rom = Memory(shape=8 * lanes, depth=len(words), init=words, attrs={"rom_style": "block"})
     port = rom.read_port()
@@ -46,27 +47,43 @@ def shape_values(t: Timeline, tables: Tables, index: Timed) -> list[Timed]:
 
 def shade(t: Timeline, centre: Timed, gain: Timed, pattern: Sequence[Timed]) -> Timed:
     """`centre + (gain * pattern + 63 >> 7)` within 0 to 255, by shifts and additions."""
-    lanes = []
-    for lane, value in enumerate(pattern):
-        negative = value.map(lambda value: value[7])
-        # Each term is a register's own reset, and so costs no LUT.
-        terms = [
-            t.step(f"term{lane}_{n}", lambda bit, gain: Mux(bit, gain, 0), bit, gain)
-            for n, bit in enumerate(value.split(1)[:7])
+    negative = [value.split(7)[1] for value in pattern]
+    # Each term is a register's own reset, and so costs no LUT.
+    terms = [
+        [
+            t.step(f"term{n}_{lane}", lambda off, gain: Mux(off, 0, gain), value.split(1)[n], gain)
+            for lane, value in enumerate(pattern)
         ]
-        pairs = [t.step(f"pair{lane}_{n}", partial(_add, shift=1), *terms[n : n + 2]) for n in (0, 2, 4)]
-        lower = t.step(f"lower{lane}", partial(_add, shift=2), *pairs[:2])
-        upper = t.step(f"upper{lane}", partial(_add, shift=2), pairs[2], terms[6])
-        product = t.step(f"product{lane}", lambda a, b: _add(a, b, 4)[:15], lower, upper)
-        # A half rounds down, so it rounds the magnitude of a negative product up. That rounding is the sum's carry.
-        signed = t.step(f"signed{lane}", _signed, product, negative)
-        total = t.step(f"total{lane}", lambda a, b: (Cat(1, a) + b)[1:10], centre, signed)
-        lanes.append(t.step(f"sample{lane}", _clip, total, negative))
-    return t.meet(Cat, *lanes)
+        for n in range(7)
+    ]
+    pairs = [_sums(t, f"pair{n}", terms[n], terms[n + 1], 1, 10) for n in (0, 2, 4)]
+    lower, upper = _sums(t, "lower", pairs[0], pairs[1], 2, 12), _sums(t, "upper", pairs[2], terms[6], 2, 11)
+    products = _sums(t, "product", lower, upper, 4, 15)
+    # A half rounds down, so it rounds the magnitude of a negative product up. That rounding is the sum's carry.
+    signed = [t.step(f"signed{n}", _signed, *lane) for n, lane in enumerate(zip(products, negative, strict=True))]
+    totals = _sums(t, "total", [centre.map(lambda centre: Cat(1, centre))] * len(signed), signed, 0, 10)
+    return t.meet(
+        Cat, *(t.step(f"sample{n}", _clip, *lane) for n, lane in enumerate(zip(totals, negative, strict=True)))
+    )
 
 
-def _add(low: Value, high: Value, shift: int) -> Value:
-    return Cat(low[:shift], (low[shift:] + high)[: len(high) + 1 + (len(low) > len(high) + shift)])
+def _sums(t: Timeline, name: str, lows: list[Timed], highs: list[Timed], shift: int, bits: int) -> list[Timed]:
+    """By lane, `low + (high << shift)`, which fits `bits`. Lanes share a carry chain, whose ends cost several LUTs."""
+    width, results = bits - shift, []
+    # Synthesis cuts a chain where both operands are a constant 0. This 0 is no constant: it is 1 just after reset.
+    zero = Signal(init=1, name=f"{name}_zero")
+    t.m.d.sync += zero.eq(0)
+
+    def add(*operands: Value) -> Value:
+        lows, highs = operands[: len(operands) // 2], operands[len(operands) // 2 :]
+        a = Cat(Cat(low[shift:], Const(0, width))[:width] for low in lows)
+        b = Cat(Cat(high, zero, Const(0, width))[:width] for high in highs)
+        total = wire(t.m, f"{name}_chain", a + b)
+        return Cat(Cat(low[:shift], total.word_select(n, width)) for n, low in enumerate(lows))
+
+    for n in range(0, len(lows), _CHAINED):
+        results += t.step(f"{name}_{n}", add, *lows[n : n + _CHAINED], *highs[n : n + _CHAINED]).split(bits)
+    return results
 
 
 def _signed(product: Value, negative: Value) -> Value:
@@ -76,4 +93,4 @@ def _signed(product: Value, negative: Value) -> Value:
 
 
 def _clip(total: Value, negative: Value) -> Value:
-    return Mux(total[8] == negative, total[:8], Mux(negative, Const(0, 8), 255))
+    return Mux(total[9] == negative, total[1:9], Mux(negative, Const(0, 8), 255))
