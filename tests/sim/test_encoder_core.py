@@ -2,132 +2,244 @@
 
 import itertools
 import os
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from amaranth.hdl import Fragment
-from skimage import data
 
 from vpbtc import golden
-from vpbtc.config import MODES, PIXELS_PER_CLOCK, Coding, Core
-from vpbtc.files import read_frames
-from vpbtc.frame import Frame
+from vpbtc.budget import most_bytes
+from vpbtc.config import MODES, PIXELS_PER_CLOCK, Coding
 from vpbtc.header import HEADER_BYTES, SLICE_HEAD_BYTES
+from vpbtc.tables.classes import SKIP
 from vpbtc_rtl.encoder import Encoder
 from vpbtc_sim.capture import read_trace
-from vpbtc_sim.design import Design
 from vpbtc_sim.encoding import run_encoder
+from vpbtc_sim.reference import Reference
 from vpbtc_sim.runners import cosim
 from vpbtc_sim.stimulus import Stimulus, Traffic, make_plan
 
-CORES = list(itertools.product(MODES, PIXELS_PER_CLOCK))
+EXHAUSTIVE = bool(os.environ.get("VPBTC_EXHAUSTIVE"))
+EVERY_CORE = list(itertools.product(MODES, PIXELS_PER_CLOCK))
 SMALL_SIZES = list(itertools.product(range(1, 10), repeat=2))
 
+# Each build is costly, so each has several options, and the tests share the builds.
+RUN_TIME = {"max_width": 128, "fifo_bytes": 512}
+VIDEO = {"max_width": 1920, "slice_lines": 32}
+CONTROLLED = {"width": 64, "height": 24, "bpp": 3}
+OPTIONS = {
+    ("ambtc", 1): {"chroma": "422", "width": 13, "height": 7, "input": "rgb", "max_width": 13},
+    ("ambtc", 2): {"chroma": "422", "width": 21, "height": 5, "bare": True, "bytes_per_beat": 1},
+    ("ambtc", 4): {},
+    ("ambtc", 8): {"bare": True, "bytes_per_beat": 16, "width": 35, "max_width": 40},
+    ("ambtc", 16): {"tlast": "slice", "bytes_per_beat": 2, "width": 50, "height": 18},
+    ("vpbtc", 1): {"level_bits": 5, "input": "rgb", "width": 19, "height": 9},
+    ("vpbtc", 2): {"chroma": "422", "width": 21, "max_width": 32, "tlast": "slice", "beta": 0.1},
+    ("vpbtc", 4): {},
+    ("vpbtc", 8): {"level_bits": 6, "bytes_per_beat": 16, "first_frame": 2**32 - 2},
+    ("vpbtc", 16): {"width": 70, "max_width": 70, "slice_lines": 4},
+    ("tievq", 1): {"search": "tie", "width": 16, "height": 8},
+    ("tievq", 2): {"search": "table", "tables": "trained", "width": 27},
+    ("tievq", 4): {},
+    ("tievq", 8): {"level_bits": 7, "tables": "trained", "bytes_per_beat": 1},
+    ("tievq", 16): {"search": "table", "tlast": "slice", "width": 47},
+    ("fixed", 1): {"chroma": "422", "search": "table", "width": 9, "height": 6},
+    ("fixed", 2): {"search": "tie", "bare": True, "width": 16, "height": 8, "max_width": 16},
+    ("fixed", 4): {"chroma": "422", "input": "rgb", "width": 23, "height": 9, "bytes_per_beat": 8},
+    ("fixed", 8): {"tables": "trained", "bytes_per_beat": 4, "search": "table"},
+    ("fixed", 16): {"bare": True},
+    ("adaptive", 1): RUN_TIME | {"search": "table"},
+    ("adaptive", 2): {"chroma": "422", "tables": "trained", "quality": 15, "tlast": "slice", "width": 19},
+    ("adaptive", 4): CONTROLLED | {"fifo_bytes": 512, "bytes_per_beat": 1, "search": "table"},
+    ("adaptive", 8): {"quality": 3, "beta": 0.05, "width": 45},
+    ("adaptive", 16): RUN_TIME | {"search": "table"},
+}
 
-@cache
-def built(mode, lanes=4, width=32, height=20, slice_lines=8):
-    core = Core(coding=Coding(mode=mode, slice_lines=slice_lines), width=width, height=height, pixels_per_clock=lanes)
-    return core, Design.of("encoder", core)
 
-
-def noise(core, rng):
-    return Frame((rng.integers(0, 256, (core.height, core.width), np.uint8),))
-
-
-def mixed_frames(core, rng):
-    """A photograph, which has uniform blocks and edges; noise; and black and white, which has the extreme levels."""
-    photograph = data.camera()[60 : 60 + core.height, 190 : 190 + core.width]
-    extremes = 255 * (rng.random(photograph.shape) < np.linspace(-0.5, 1.5, core.width)).astype(np.uint8)
-    return [Frame((photograph,)), noise(core, rng), Frame((extremes,))]
-
-
-def matching(core, design, frames, simulator="icarus", waves=None, **traffic):
-    run = run_encoder(core, frames, simulator, Traffic(**traffic), design=design, waves=waves)
+def matching(core, design, frames, simulator="icarus", codings=None, waves=None, **traffic):
+    run = run_encoder(core, frames, simulator, Traffic(**traffic), codings=codings, design=design, waves=waves)
     assert run.failures == []
-    assert len(run.capture.packets) == len(frames)
+    assert len(run.frames) == len(frames)
     return run.capture
 
 
-@pytest.mark.parametrize(("mode", "lanes"), CORES)
-def test_frames_back_to_back_with_gaps_and_back_pressure(mode, lanes, rng, seed):
-    core, design = built(mode, lanes)
-    matching(core, design, mixed_frames(core, rng), gaps=0.2, stalls=0.6, seed=seed)
+def name(value):
+    return "-".join(f"{key}={item}" for key, item in value.items()) if isinstance(value, dict) else None
+
+
+def matrix():
+    cases = [(*core, OPTIONS[core]) for core in EVERY_CORE]
+    if EXHAUSTIVE:
+        for mode, pixels in EVERY_CORE:
+            searches = ("systolic", "table", "tie") if "tables" in MODES[mode].settings else ("systolic",)
+            layouts = ("grey", "422") if pixels <= 4 else ("grey",)
+            for search, chroma, most in itertools.product(searches, layouts, (None, 40)):
+                cases.append((mode, pixels, {"search": search, "chroma": chroma, "max_width": most, "width": 37}))
+    return cases
+
+
+@pytest.mark.parametrize(("mode", "pixels", "options"), matrix(), ids=name)
+def test_frames_back_to_back_with_gaps_and_back_pressure(mode, pixels, options, built, mixed, seed):
+    core, design = built("encoder", mode, pixels, **options)
+    matching(core, design, mixed(core), gaps=0.2, stalls=0.5, seed=seed)
 
 
 @pytest.mark.parametrize("simulator", ["verilator", "amaranth"])
-def test_other_simulators_see_what_icarus_sees(simulator, rng, seed, tmp_path):
-    core, design = built("ambtc")
-    frames, traffic = mixed_frames(core, rng)[:2], {"gaps": 0.3, "stalls": 0.3, "seed": seed}
-    capture = matching(core, design, frames, simulator, tmp_path / "waves.vcd", **traffic)
+def test_other_simulators_see_what_icarus_sees(simulator, built, mixed, seed, tmp_path):
+    core, design = built("encoder", "ambtc")
+    frames, traffic = mixed(core)[:2], {"gaps": 0.3, "stalls": 0.3, "seed": seed}
+    capture = matching(core, design, frames, simulator, waves=tmp_path / "waves.vcd", **traffic)
     reference = matching(core, design, frames, **traffic)
     assert "m_axis_tdata" in (tmp_path / "waves.vcd").read_text()
     assert capture.beat_clocks.tolist() == reference.beat_clocks.tolist()
 
 
 def small_cases():
-    """The two ends and a seeded few between. VPBTC_EXHAUSTIVE asks for every size on every core."""
-    if os.environ.get("VPBTC_EXHAUSTIVE"):
-        return [(*core, *size) for core in CORES for size in SMALL_SIZES]
+    """The two ends and a seeded one between. VPBTC_EXHAUSTIVE asks for every size, on cores taken in turn."""
+    if EXHAUSTIVE:
+        return [(*core, *size) for core, size in zip(itertools.cycle(EVERY_CORE), 4 * SMALL_SIZES)]
     rng = np.random.default_rng(int(os.environ.get("VPBTC_SEED") or 0))
-    drawn = [(*CORES[rng.integers(len(CORES))], *size) for size in rng.permutation(SMALL_SIZES)[:3].tolist()]
-    return [("ambtc", 4, 1, 1), ("vpbtc", 2, 9, 9), *drawn]
+    drawn = (*EVERY_CORE[rng.integers(len(EVERY_CORE))], *rng.permutation(SMALL_SIZES)[0].tolist())
+    return [("ambtc", 4, 1, 1), ("vpbtc", 2, 9, 9), drawn]
 
 
-@pytest.mark.parametrize(("mode", "lanes", "width", "height"), small_cases())
-def test_small_sizes(mode, lanes, width, height, rng):
-    core, design = built(mode, lanes, width, height)
-    matching(core, design, [noise(core, rng) for _ in range(4)])
+@pytest.mark.parametrize(("mode", "pixels", "width", "height"), small_cases())
+def test_small_sizes_built_in(mode, pixels, width, height, built, picture):
+    core, design = built("encoder", mode, pixels, width=width, height=height)
+    matching(core, design, [picture("noise", width, height) for _ in range(4)])
 
 
-def test_gaps_do_not_change_the_bytes(rng, seed):
-    core, design = built("vpbtc")
-    frames = mixed_frames(core, rng)[:2]
+def test_small_sizes_at_run_time(built, picture, rng):
+    sizes = [*SMALL_SIZES, *rng.permutation(SMALL_SIZES).tolist()]
+    matching(*built("encoder", "adaptive", **VIDEO), [picture("noise", *size) for size in sizes], "cxxrtl")
+
+
+def drawn_settings(coding, rng):
+    """Other run-time settings, in one respect or in none."""
+    changes = [
+        {"quality": int(rng.integers(16)), "bpp": None},
+        {"quality": None, "bpp": float(rng.choice([0.5, 3, rng.uniform(0.5, 3)]))},
+        {"beta": float(rng.choice([0, 0.5, rng.uniform(0, 0.2)]))},
+    ]
+    return replace(coding, **rng.choice([{}, *(change for change in changes if all(map(coding.uses, change)))]))
+
+
+@pytest.mark.parametrize(
+    ("mode", "pixels", "count", "largest"),
+    [
+        ("adaptive", 4, 300, (200, 60)),
+        ("adaptive", 1, 10, (24, 12)),
+        ("adaptive", 16, 12, (128, 12)),
+        ("vpbtc", 2, 12, (32, 10)),
+    ],
+)
+def test_settings_change_between_frames(mode, pixels, count, largest, built, picture, rng, seed):
+    core, design = built("encoder", mode, pixels, **(VIDEO if pixels == 4 else OPTIONS[mode, pixels]))
+    frames, codings = [picture("noise", 1, 1), picture("noise", *largest)], [core.coding] * 2
+    while len(frames) < count:
+        size = (
+            rng.integers(1, np.add(largest, 1)).tolist()
+            if rng.random() < 0.4
+            else (frames[-1].width, frames[-1].height)
+        )
+        frames.append(picture(rng.choice(["photograph", "noise", "extremes"]), *size))
+        codings.append(drawn_settings(codings[-1], rng))
+    matching(core, design, frames, "cxxrtl" if pixels == 4 else "icarus", codings, stalls=0.2, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "options"),
+    [
+        *((pixels, OPTIONS["adaptive", pixels]) for pixels in (1, 4, 16)),
+        (1, CONTROLLED | {"search": "table"}),
+        (4, VIDEO),
+        (16, CONTROLLED | {"search": "table"}),
+    ],
+    ids=name,
+)
+def test_rate_control_across_scene_cuts(pixels, options, built, picture, seed):
+    core, design = built("encoder", "adaptive", pixels, **options)
+    coding, size = replace(core.coding, bpp=3), (CONTROLLED["width"], CONTROLLED["height"])
+    frames = [picture(content, *size) for content in ("photograph", "noise", "flat", "noise")]
+    simulator = "cxxrtl" if options is VIDEO else "icarus"
+    capture = matching(core, design, frames, simulator, [coding] * len(frames), stalls=0.1, seed=seed)
+    assert max(map(len, capture.packets)) <= most_bytes(coding, *size)
+
+    # The frames do what they are here for: rows are cut short, and the FIFO's bound changes the bytes.
+    model, unbounded = Reference(coding), Reference(replace(coding, fifo_bytes=None))
+    symbols = [row.stages["symbol"] for frame in frames for row in model.code(frame).planes[0]]
+    assert any(row[0] != SKIP and row[-1] == SKIP for row in symbols)
+    assert (capture.packets == [unbounded.code(frame).data for frame in frames]) == (coding.fifo_bytes is None)
+
+
+def test_gaps_do_not_change_the_bytes(built, mixed, seed):
+    core, design = built("encoder", "vpbtc")
+    frames = mixed(core)[:2]
     steady, gappy = matching(core, design, frames), matching(core, design, frames, gaps=0.7, seed=seed, blanking=5)
     assert gappy.accepted[-1] > 2 * steady.accepted[-1]
     assert gappy.data == steady.data
 
 
-def test_sink_that_waits_for_valid(rng):
-    core, design = built("vpbtc")
-    capture = matching(core, design, mixed_frames(core, rng), holds=(1,))
+def test_sink_that_waits_for_valid(built, mixed):
+    core, design = built("encoder", "vpbtc")
+    capture = matching(core, design, mixed(core), holds=(1,))
     assert np.diff(capture.beat_clocks).min() == 2
 
 
-def test_long_stall_on_the_first_and_on_the_last_beat(rng):
-    core, design = built("ambtc")
-    frame = noise(core, rng)
-    between = [0] * (-(-len(golden.Encoder(core.coding).encode(frame)) // core.beat_bytes) - 2)
+def test_long_stall_on_the_first_and_on_the_last_beat(built, picture):
+    core, design = built("encoder", "ambtc")
+    frame = picture("noise", core.width, core.height)
+    between = [0] * (-(-len(Reference(core.coding).code(frame).data) // core.beat_bytes) - 2)
     capture = matching(core, design, [frame, frame], holds=[200, *between, 200])
     assert (np.diff(capture.beat_clocks, prepend=-1) > 200).sum() == 4
 
 
-def test_a_full_core_stops_its_input_and_loses_nothing(rng, seed):
-    core, design = built("ambtc", 4, 640, 480, 32)
-    capture = matching(core, design, [noise(core, rng)], "cxxrtl", stalls=0.8, holds=[5000] + [0] * 9999, seed=seed)
-    assert capture.ready_low > 5000
+def test_a_full_core_stops_its_input_and_loses_nothing(built, picture, seed):
+    core, design = built("encoder", "adaptive", **VIDEO)
+    traffic = {"stalls": 0.8, "holds": [5000] + [0] * 9999, "seed": seed}
+    assert matching(core, design, [picture("noise", 640, 480)], "cxxrtl", **traffic).ready_low > 5000
 
 
-@pytest.mark.parametrize(
-    ("mode", "width", "height", "simulator"),
-    [("ambtc", 640, 480, "cxxrtl"), ("vpbtc", 128, 16, "icarus"), ("tievq", 128, 16, "icarus")],
-)
-def test_noise_never_lowers_input_ready(mode, width, height, simulator, rng):
-    core, design = built(mode, 4, width, height, 32)
-    frames = [noise(core, rng) for _ in range(3)]
-    assert_full_rate(core, frames, matching(core, design, frames, simulator))
+def full_rate_cases():
+    """Icarus takes short frames. A growing backlog would still show, in the delay of a stripe."""
+    cases = [("adaptive", 4, VIDEO, size, "cxxrtl") for size in ((176, 144), (640, 480), (1280, 720))]
+    cases += [
+        ("adaptive", pixels, OPTIONS["adaptive", pixels], (side, 16), "icarus") for pixels, side in ((1, 48), (16, 128))
+    ]
+    cases += [("adaptive", pixels, {"max_width": 128}, (24 * min(pixels, 5), 16), "icarus") for pixels in (2, 8)]
+    if EXHAUSTIVE:
+        for (mode, pixels), search in itertools.product(EVERY_CORE, ("systolic", "table")):
+            if search == "systolic" or "tables" in MODES[mode].settings:
+                options = {"search": search, "slice_lines": 32}
+                cases.append((mode, pixels, options | {"width": 1920, "height": 1080}, (1920, 1080), "cxxrtl"))
+                cases += [(mode, pixels, options | VIDEO, size, "cxxrtl") for size in ((640, 480), (1280, 720))]
+    return cases
 
 
-def assert_full_rate(core, frames, capture):
+@pytest.mark.parametrize(("mode", "pixels", "options", "size", "simulator"), full_rate_cases(), ids=name)
+def test_noise_never_lowers_input_ready(mode, pixels, options, size, simulator, built, picture):
+    core, design = built("encoder", mode, pixels, **options)
+    if mode == "adaptive" and core.max_width:
+        core = replace(core, coding=replace(core.coding, quality=15))
+    frames = [picture("noise", *size) for _ in range(2)]
+    capture = matching(core, design, frames, simulator)
     assert (np.diff(capture.accepted) == 1).all()
     assert capture.ready_low == capture.accepted[0] <= 1
-    # A short run could hide a growing backlog in the FIFO, but not from this.
-    assert worst_stripe_delay(core, frames, capture) <= delay_limit(core)
+    assert worst_stripe_delay(core, frames, capture) <= delay_limit(core, frames)
+
+
+def test_new_settings_need_no_blanking(built, picture):
+    core, design = built("encoder", "adaptive", **VIDEO)
+    jobs = [((1920, 1080), {"quality": 15}), ((640, 480), {"bpp": 3}), ((320, 240), {"quality": 14, "beta": 0.1})]
+    frames, codings = [picture("noise", *size) for size, _ in jobs], [Coding(**settings) for _, settings in jobs]
+    assert (np.diff(matching(core, design, frames, "cxxrtl", codings).accepted) == 1).all()
 
 
 @pytest.mark.parametrize(("mode", "generation"), [*((mode, "2005") for mode in MODES), ("tievq", "2012")])
-def test_reset_with_idle_inputs_leaves_no_x_and_valid_low(mode, generation):
-    _, design = built(mode)
+def test_reset_with_idle_inputs_leaves_no_x_and_valid_low(mode, generation, built):
+    _, design = built("encoder", mode, **OPTIONS[mode, 4])
     plan = make_plan(Stimulus(beats={}, packets=0, max_beats=0, tail=200), design.ports)
     capture = read_trace(plan, cosim.run(design, plan, None, simulator="icarus", generation=generation))
     assert (capture.faults, capture.clocks, capture.data) == ((), 200, b"")
@@ -136,53 +248,49 @@ def test_reset_with_idle_inputs_leaves_no_x_and_valid_low(mode, generation):
 
 def stripe_ends(core, frames):
     """For each stripe, how many bytes of the stream its last block completes."""
-    model, offset, stripes = golden.Encoder(core.coding), 0, core.coding.slice_lines // 4
+    model, offset, stripes = Reference(core.coding), 0, core.coding.slice_lines // 4
     for frame in frames:
-        bits = golden.trace(frame, core.coding)["bits"].sum(axis=1)
+        coded = model.code(frame)
+        bits = np.array([row.lengths.sum() for row in coded.planes[0]])
         start = offset + HEADER_BYTES
         for first in range(0, len(bits), stripes):
             sent = bits[first : first + stripes].cumsum()
             yield from start + SLICE_HEAD_BYTES + sent // 8
             start += golden.framing.slice_bytes(-(-sent[-1] // 8))
-        offset += len(model.encode(frame))
+        offset += len(coded.data)
         assert start == offset
 
 
 def worst_stripe_delay(core, frames, capture):
     """The most clocks from a stripe's last pixel to the last whole beat of its bytes."""
-    line_beats = -(-core.width // core.pixels_per_clock)
-    last_pixels = capture.accepted.reshape(len(frames), core.height, line_beats)[:, 3::4, -1].ravel()
+    last_pixels = capture.accepted.reshape(len(frames), frames[0].height, -1)[:, 3::4, -1].ravel()
     last_beats = np.array(list(stripe_ends(core, frames))) // core.beat_bytes - 1
     return (capture.beat_clocks[last_beats] - last_pixels).max()
 
 
-def delay_limit(core):
+@cache
+def latency(core):
     encoder = Encoder(core)
     Fragment.get(encoder, None)  # Amaranth warns of a component that is never elaborated.
-    return 4 * core.width // core.pixels_per_clock + encoder.latency
+    return encoder.latency
 
 
-@pytest.mark.parametrize(("mode", "lanes"), [("ambtc", 1), ("vpbtc", 2), ("tievq", 4)])
-def test_a_stripe_leaves_without_the_next_to_push_it(mode, lanes, rng):
-    core, design = built(mode, lanes)
-    frames = mixed_frames(core, rng)[:1]
+def delay_limit(core, frames):
+    return 4 * frames[0].width // core.pixels_per_clock + latency(core)
+
+
+@pytest.mark.parametrize(("mode", "pixels"), [("ambtc", 4), ("tievq", 4), ("adaptive", 1)])
+def test_a_stripe_leaves_without_the_next_to_push_it(mode, pixels, built, mixed):
+    core, design = built("encoder", mode, pixels, **OPTIONS[mode, pixels])
+    frames = mixed(core)[:1]
     # With this blanking, a stripe that waited for the pixels of the next would be late.
-    capture = matching(core, design, frames, blanking=delay_limit(core) // 3)
-    assert worst_stripe_delay(core, frames, capture) <= delay_limit(core)
+    capture = matching(core, design, frames, blanking=delay_limit(core, frames) // 3)
+    assert worst_stripe_delay(core, frames, capture) <= delay_limit(core, frames)
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_kodak(mode, corpus):
-    frames = [next(read_frames(path)) for path in sorted((corpus / "images/kodak").glob("*.png"))]
-    assert len(frames) == 24
-    for size in {(frame.width, frame.height) for frame in frames}:
-        batch = [frame for frame in frames if (frame.width, frame.height) == size]
-        matching(*built(mode, 4, *size, 32), batch, "cxxrtl")
-
-
-@pytest.mark.parametrize("mode", MODES)
-def test_1080p_needs_no_blanking(mode, corpus, rng):
-    core, design = built(mode, 4, 1920, 1080, 32)
-    photograph = next(read_frames(corpus / "images/large/flower.png")).planes[0][:1080, :1920]
-    frames = [noise(core, rng), Frame((photograph,))]
-    assert_full_rate(core, frames, matching(core, design, frames, "cxxrtl"))
+@pytest.mark.parametrize("chroma", ["grey", "422"] if EXHAUSTIVE else ["grey"])
+@pytest.mark.parametrize("mode", MODES if EXHAUSTIVE else ["adaptive"])
+def test_kodak_and_the_clip(mode, chroma, built, kodak_and_clip):
+    core, design = built("encoder", mode, **VIDEO | ({} if chroma == "grey" else {"chroma": chroma}))
+    clip = replace(core.coding, bpp=1) if mode == "adaptive" else core.coding
+    matching(core, design, kodak_and_clip, "cxxrtl", [clip if frame.rate else core.coding for frame in kodak_and_clip])

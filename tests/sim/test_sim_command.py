@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from PIL import Image
 from skimage import data
 
+import vpbtc
 from vpbtc import cli as command_line
 from vpbtc import golden
 from vpbtc.config import Coding
@@ -23,8 +24,14 @@ PHOTOGRAPH = data.camera()[100:116, 200:232]
 @pytest.fixture
 def sim(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    # A planted fault must not reach the user's cache.
+    monkeypatch.setenv("VPBTC_CACHE", str(tmp_path / "cache"))
     Image.fromarray(PHOTOGRAPH).save("it's a.png")
     Image.fromarray(PHOTOGRAPH[:5, :7]).save("small.png")
+    Image.fromarray(data.astronaut()[90:97, 160:171]).save("colour.png")
+    (tmp_path / "small.vpb").write_bytes(vpbtc.encode(PHOTOGRAPH[:5, :7], mode="ambtc"))
+    (tmp_path / "cut.vpb").write_bytes(vpbtc.encode(PHOTOGRAPH)[:-1])
+    (tmp_path / "444.vpb").write_bytes(vpbtc.encode(data.astronaut()[:4, :4]))
 
     def run(*arguments):
         return command_line.run(["sim", *arguments]), *capsys.readouterr()
@@ -57,10 +64,76 @@ def test_each_size_gets_its_own_core(sim, tmp_path):
     assert sorted(path.parent.name for path in tmp_path.glob("out/*/stream.vpb")) == ["32x16", "7x5"]
 
 
+def test_with_max_width_one_core_takes_every_size_and_decode_opens_its_stream(sim, tmp_path):
+    options = ("--mode", "tievq", "--search", "tie", "--max-width", "32", "--tlast", "slice", "--slice-lines", "4")
+    status, out, _ = sim("small.png", "it's a.png", *options, "--json", "-o", "out")
+    (run,) = json.loads(out)["runs"]
+    assert (status, [frame["width"] for frame in run["frames"]]) == (0, [7, 32])
+    assert [frame.shape for frame in vpbtc.decode_frames((tmp_path / "out/stream.vpb").read_bytes())] == [
+        (5, 7),
+        (16, 32),
+    ]
+    search = run["search"]
+    assert 0 < search["searches"] <= 4 + 32
+    assert 0 < search["skipped"] == 1 - search["distances"] / (128 * search["searches"]) < 1
+    assert search["clocks_per_block"] > search["distances"] / 36
+
+
+@pytest.mark.parametrize(("pixels", "chroma"), [("2", "422"), ("8", "grey")])
+def test_the_notice_names_the_chroma_that_gives_the_same_bytes(pixels, chroma, sim, tmp_path):
+    status, _, error = sim("colour.png", "--mode", "ambtc", "--pixels-per-clock", pixels, "-o", "out")
+    assert (status, error.count("\n")) == (0, 1)
+    assert error.endswith(f"--chroma {chroma}\n")
+    assert command_line.run(["encode", "colour.png", "colour.vpb", "--mode", "ambtc", "--chroma", chroma]) == 0
+    assert (tmp_path / "out/stream.vpb").read_bytes() == (tmp_path / "colour.vpb").read_bytes()
+
+
+@pytest.fixture
+def clip(tmp_path, rng):
+    frames = b"".join(b"FRAME\n" + rng.integers(16, 236, 8 * 4 * 3 // 2, np.uint8).tobytes() for _ in range(2))
+    (tmp_path / "clip.y4m").write_bytes(b"YUV4MPEG2 W8 H4 F25:1 Ip C420jpeg XCOLORRANGE=LIMITED\n" + frames)
+    return "clip.y4m"
+
+
+def test_video_loses_its_rate_and_range_in_a_core(sim, clip, tmp_path):
+    status, _, error = sim(clip, "--mode", "ambtc", "--chroma", "422", "-o", "out")
+    frames = list(golden.decode((tmp_path / "out/stream.vpb").read_bytes()))
+    assert (status, [(frame.rate, frame.full_range) for frame in frames]) == (0, [(None, True)] * 2)
+    assert error.count("full-range BT.601") == 1
+
+
+def test_decoder_plays_a_stream_as_it_is(sim, clip, tmp_path):
+    assert command_line.run(["encode", clip, "clip.vpb", "--mode", "vpbtc", "--chroma", "422", "--beta", "0.1"]) == 0
+    stream = (tmp_path / "clip.vpb").read_bytes()
+    assert stream.startswith(b"\x89VPR")
+    status, out, _ = sim("clip.vpb", "--core", "decoder", "-o", "out")
+    assert status == 0
+    assert "8x4 4:2:2, vpbtc, 4-pixel decoder" in out
+    assert "frame 1 (clip.vpb): match" in out
+    assert (tmp_path / "out/stream.vpb").read_bytes() == stream
+    assert (np.array(Image.open("out/decoded-1.png")) == list(vpbtc.decode_frames(stream))[1]).all()
+
+
+def test_loopback_keeps_the_pictures_from_the_ports(sim, tmp_path):
+    status, out, _ = sim("small.png", "--core", "loopback", "--mode", "ambtc", "-o", "out")
+    assert (status, "4-pixel loopback" in out) == (0, True)
+    assert (np.array(Image.open("out/decoded-0.png")) == vpbtc.decode((tmp_path / "small.vpb").read_bytes())).all()
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["decoded-0.png", "vpbtc_loopback.v"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "expected", "cause"),
     [
         (("small.png", "--size", "8x8"), 1, "small.png: is 7x5, but --size is 8x8"),
+        (("small.png", "--max-width", "6"), 1, "small.png: is 7x5, but --max-width is 6"),
+        (("small.vpb",), 1, "small.vpb: is a stream, not a picture: play it with --core decoder"),
+        (("small.vpb", "--core", "decoder", "--mode", "fixed"), 1, "small.vpb: was not coded with this --mode"),
+        (("small.vpb", "--core", "decoder", "--quality", "3"), 1, "small.vpb: was not coded with this --quality"),
+        (("small.vpb", "--core", "decoder", "--mode", "ambtc", "--bare"), 1, "give --size"),
+        (("cut.vpb", "--core", "decoder"), 1, "the stream ends inside the slice"),
+        (("444.vpb", "--core", "decoder"), 1, "444.vpb: has chroma 444"),
+        (("missing.vpb", "--core", "decoder"), 1, "missing.vpb: cannot read"),
+        (("small.png", "--core", "decoder", "--pixels-per-clock", "8"), 2, "lower --pixels-per-clock"),
         (("missing.png",), 1, "missing.png: cannot read"),
         (("small.png", "-o", "small.png"), 1, "small.png: File exists"),
         (("small.png", "--stall", "1"), 2, "stall probability"),
@@ -82,17 +155,17 @@ def test_missing_simulator_is_named(sim, monkeypatch, tmp_path):
 
 
 class StuckBit(wiring.Component):
-    """An encoder whose pixel lanes all have their top bit stuck low."""
+    """A core whose input lanes all have their top bit stuck low."""
 
-    def __init__(self, encoder):
-        self.encoder = encoder
-        super().__init__(encoder.signature)
+    def __init__(self, core):
+        self.core = core
+        super().__init__(core.signature)
 
     def elaborate(self, platform):
         m = Module()
-        m.submodules.encoder = self.encoder
-        wiring.connect(m, wiring.flipped(self), self.encoder)
-        m.d.comb += self.encoder.i.payload.data.eq(Value.cast(self.i.payload.data) & 0x7F7F7F7F)
+        m.submodules.inner = self.core
+        wiring.connect(m, wiring.flipped(self), self.core)
+        m.d.comb += self.core.i.payload.data.eq(Value.cast(self.i.payload.data) & 0x7F7F7F7F)
         return m
 
 
@@ -117,6 +190,17 @@ def test_planted_fault_is_reported_and_replayed(sim, monkeypatch, tmp_path):
     assert status == 1
     assert out in again
     assert (tmp_path / "waves-32x16.fst").stat().st_size > 1000
+
+
+def test_planted_fault_in_the_decoder_names_the_pixel_and_the_replay_keeps_the_flags(sim, monkeypatch):
+    healthy = top.CORES["decoder"]
+    monkeypatch.setitem(top.CORES, "decoder", lambda core: StuckBit(healthy(core)))
+    picture = np.full((8, 8), 200, np.uint8)
+    Image.fromarray(picture).save("light.png")
+    status, out, _ = sim("light.png", "--core", "decoder", "--mode", "ambtc", "--bare", "--size", "8x8")
+    assert status == 1
+    assert "FAILED: frame 0, block 0,0, pixel 0,0, sample: expected 200, actual 72" in out
+    assert "vpbtc sim light.png --core decoder --mode ambtc --bare --size 8x8 --simulator icarus" in out
 
 
 def test_demo_leaves_verilog_stream_and_before_after(tmp_path, capsys):
