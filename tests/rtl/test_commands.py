@@ -6,14 +6,15 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
-from vpbtc.tables import Tables, default_tables
+from vpbtc.tables import default_tables
 
 
 def test_the_header_command_gives_the_same_bytes_in_another_process(cli, tmp_path):
-    tables = Tables(default_tables().words[::-1])
+    tables = replace(default_tables(), words=default_tables().words[::-1])
     (tmp_path / "mine.json").write_text(tables.to_json())
     options = "--name cam --mode tievq --size 70x30 --beta 0.035 --level-bits 6"
     options += " --slice-lines 8 --first-frame 9 --codebook mine.json"

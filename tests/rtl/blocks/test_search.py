@@ -37,10 +37,10 @@ class Stopping(wiring.Component):
 
 
 class AllOfABitmap(Stage):
-    """Every block that depends on the bitmap alone, side by side, so that one compiled model serves them all."""
+    """The fixed-rate blocks that depend on the bitmap alone, side by side, so that one compiled model serves all."""
 
     def __init__(self, lanes, words):
-        self.words, self.engines = words, {name: engine(lanes, words) for name, engine in ENGINES.items()}
+        self.engines = {name: engine(lanes, words) for name, engine in ENGINES.items() if name != "tie"}
         super().__init__(lanes, {"bitmap": 16})
 
     def build(self, t, bitmap):
@@ -50,13 +50,20 @@ class AllOfABitmap(Stage):
         return found | pattern | {"direction": direction}
 
 
-def test_every_bitmap_in_every_engine_and_in_the_pattern_match(rng, quickest):
+def test_every_bitmap_in_the_fixed_rate_engines_and_in_the_pattern_match(rng, quickest):
     words, bitmap = default_tables().words, rng.permutation(np.arange(1 << 16))
     stage, direction = AllOfABitmap(4, words), stages.gradient(bitmap)[2]
     index, word = stages.pattern_match(bitmap, direction)
-    expected = dict.fromkeys(ENGINES, stages.search(bitmap, words)[0] >> 1)
-    actual = run_stage(Stopping(stage, stage.engines["tie"]), {"bitmap": bitmap}, rng, 0.02, quickest)
+    expected = dict.fromkeys(("systolic", "table"), stages.search(bitmap, words)[0] >> 1)
+    actual = run_stage(stage, {"bitmap": bitmap}, rng, 0.02, quickest)
     assert_same(actual, expected | {"direction": direction, "index": index, "word": word}, {"bitmap": bitmap})
+
+
+def test_every_bitmap_in_the_tie_engine(rng, quickest):
+    words, given = default_tables().words, {"bitmap": rng.permutation(np.arange(1 << 16))}
+    tie = TieSearch(16, words)
+    actual = run_stage(Stopping(tie, tie), given, rng, 0.02, quickest)
+    assert_same(actual, {"number": stages.search(given["bitmap"], words)[0] >> 1}, given)
 
 
 def check(name, lanes, words, bitmap, rng):
