@@ -5,8 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from amaranth.hdl import Fragment
 
 from vpbtc.frame import Frame, plane_shapes
+from vpbtc_rtl.decoder import Decoder
 from vpbtc_sim.design import Design
 from vpbtc_sim.runners import simulate
 from vpbtc_sim.stimulus import Stimulus, Traffic
@@ -19,6 +21,13 @@ class Bench:
 
     def __post_init__(self):
         self.design = Design.of("decoder", self.core)
+
+    @property
+    def latency(self):
+        decoder = Decoder(self.core)
+        # Amaranth warns of a component that is dropped without having been elaborated.
+        Fragment.get(decoder, None)
+        return decoder.latency
 
     def lines(self, frame):
         """[line, byte]: the frame as the output should carry it."""

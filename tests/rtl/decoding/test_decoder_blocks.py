@@ -34,4 +34,5 @@ def test_the_resizer_passes_every_kept_byte(beat, word, rng):
     items = {"data": lanes, "keep": (1 << counts) - 1, "side": np.ones(400, int)}
     kept = lanes[np.arange(beat) < counts[:, None]]
     words = kept[: len(kept) // word * word].reshape(-1, word)
-    assert_same(stream_outputs(block, run_stream(block, items, rng, wary=True, clocks_per_item=40)), {"data": words})
+    trace = run_stream(block, items, rng, wary=True, clocks_per_item=40)
+    assert_same(stream_outputs(block, trace), {"data": words, "side": items["side"][:1].repeat(len(words))})

@@ -8,7 +8,7 @@ import pytest
 
 from vpbtc.config import Coding, Core
 from vpbtc.errors import ConfigError
-from vpbtc.frame import Frame
+from vpbtc.frame import Frame, plane_shapes
 from vpbtc.golden import Encoder, decode
 from vpbtc.golden.decoder import decode_bare
 from vpbtc_rtl.decoder import Decoder, decoder_for
@@ -19,8 +19,6 @@ from vpbtc_sim.stimulus import Traffic
     ("coding", "pixels", "beat_bytes"),
     [
         ({"mode": "adaptive"}, 4, None),
-        ({"mode": "adaptive", "quality": 15, "chroma": "422"}, 4, None),
-        ({"mode": "adaptive", "quality": 2}, 1, None),
         ({"mode": "ambtc", "chroma": "422"}, 1, 16),
         ({"mode": "vpbtc", "level_bits": 5, "chroma": "422"}, 2, None),
         ({"mode": "tievq", "level_bits": 7}, 4, 2),
@@ -59,15 +57,17 @@ def test_bare_frames_follow_each_other_within_a_beat(bench, picture):
     assert (np.diff(decoder.capture.beat_clocks.reshape(3, -1)) == 1).all()
 
 
-def test_colour_at_full_rate_with_the_most_bits_and_after_lost_bytes(bench, rng):
-    frame = Frame(tuple(rng.integers(0, 256, (16, width), np.uint8) for width in (256, 128, 128)), "422")
+@pytest.mark.parametrize(("chroma", "pixels", "width"), [("422", 4, 128), ("grey", 1, 32)])
+def test_full_rate_with_the_most_bits_and_recovery_from_lost_bytes(chroma, pixels, width, bench, rng):
+    frame = Frame(tuple(rng.integers(0, 256, shape, np.uint8) for shape in plane_shapes(width, 12, chroma)), chroma)
     data = Encoder(Coding(quality=15, slice_lines=4)).encode(frame)
-    decoder = bench(Core(coding=Coding(chroma="422"), width=256, height=16))
+    decoder = bench(Core(coding=Coding(chroma=chroma), width=width, height=12, pixels_per_clock=pixels))
     (whole,) = decode(data)
     decoder.check(data, [whole])
-    assert (np.diff(decoder.capture.beat_clocks) == 1).all()
-    assert decoder.capture.beat_clocks[0] - decoder.capture.accepted[0] <= 256 + Decoder(decoder.core).latency
-    (lines,) = decoder.run(data[:99] + data[102:], 16)
+    clocks = decoder.capture.beat_clocks
+    assert (np.diff(clocks) == 1).all()
+    assert clocks[0] - decoder.capture.accepted[0] <= 4 * width // pixels + decoder.latency
+    (lines,) = decoder.run(data[:59] + data[62:], 12)
     assert (decoder.capture.faults, decoder.flags - {"stray_bytes"}) == ((), {"damaged_slice"})
     np.testing.assert_array_equal(lines[4:], decoder.lines(whole)[4:])
 

@@ -14,7 +14,6 @@ from vpbtc.golden.framing import framer
 from vpbtc.golden.modes import adaptive
 from vpbtc.header import RECORD_MAGIC, SLICE_MARKER, Header
 from vpbtc.records import record
-from vpbtc_rtl.decoder import Decoder
 from vpbtc_sim.stimulus import Traffic
 
 WIDTH, HEIGHT, LINES = 61, 38, 8
@@ -76,7 +75,7 @@ def test_a_beat_on_every_clock_at_the_most_and_the_fewest_bits(lines, decoder, r
     planes.append(np.where(np.arange(64)[:, None] & 4, *planes))
     data = b"".join(coded(Frame((plane,)), quality=15, slice_lines=lines) for plane in planes)
     decoder.check(data, list(decode(data)))
-    clocks, latency = decoder.capture.beat_clocks.reshape(3, -1), Decoder(decoder.core).latency
+    clocks, latency = decoder.capture.beat_clocks.reshape(3, -1), decoder.latency
     assert (np.diff(clocks) == 1).all()
     assert clocks[0, 0] - decoder.capture.accepted[0] <= 128 + latency
     assert (clocks[1:, 0] - clocks[:-1, -1] <= latency).all()
