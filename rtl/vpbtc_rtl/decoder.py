@@ -78,8 +78,13 @@ class Decoder(wiring.Component):
         "cfg_height": "lines, 1 to 16384; taken with cfg_width",
     }
 
-    def __init__(self, core: Core) -> None:
+    def __new__(cls, core: Core) -> Decoder:
+        # Refused before the component exists, or Amaranth would add a warning that it was never used.
         _refuse_encoder_options(core)
+        decoder: Decoder = super().__new__(cls, src_loc_at=1)
+        return decoder
+
+    def __init__(self, core: Core) -> None:
         self._core, bare = core, core.coding.bare
         syntax, self._painter = modes.MODES[core.coding.mode](core)
         self._raster, self._sized = Raster(core), bare and core.max_width is not None
