@@ -14,6 +14,7 @@ from vpbtc.cli.options import core_options, json_option, print_json
 from vpbtc.config import Coding
 
 if TYPE_CHECKING:
+    from vpbtc_sim.design import Design
     from vpbtc_sim.pictures import Batch
     from vpbtc_sim.results import Run
     from vpbtc_sim.stimulus import Traffic
@@ -60,6 +61,7 @@ def sim(
     """
     from rich.console import Console
 
+    from vpbtc_sim.design import Design
     from vpbtc_sim.limits import choose_simulator
     from vpbtc_sim.pictures import read_batches
     from vpbtc_sim.report import frame_line, frame_record, keep_files, search_line, search_record
@@ -76,7 +78,7 @@ def sim(
     batches = read_batches(sources, kind, coding, core_settings, messages.say)
     records = []
     for batch, label in zip(batches, _labels(batches), strict=True):
-        core = batch.core
+        core, design = batch.core, Design.cached(kind, batch.core)
         chosen = simulator or choose_simulator(core, batch.frames, traffic)
         folder = output / label if output and len(batches) > 1 else output
         if folder:
@@ -87,7 +89,7 @@ def sim(
         layout = "" if core.chroma == "grey" else " 4:2:2"
         say(f"{size}{layout}, {core.coding.mode}, {core.pixels_per_clock}-pixel {kind}, on {chosen}")
         with Console(stderr=True).status(f"Building and simulating on {chosen}"):
-            run = _run(kind, batch, chosen, traffic, dump)
+            run = _run(kind, design, batch, chosen, traffic, dump)
         frames = []
         for number, (source, result) in enumerate(zip(batch.sources, run.frames, strict=True)):
             say(f"frame {number} ({source}): {frame_line(result)}")
@@ -136,12 +138,11 @@ def _labels(batches: Sequence[Batch]) -> list[str]:
     return [f"{size}-{sizes[:n].count(size) + 1}" if size in sizes[:n] else size for n, size in enumerate(sizes)]
 
 
-def _run(kind: str, batch: Batch, simulator: str, traffic: Traffic, waves: Path | None) -> Run:
+def _run(kind: str, design: Design, batch: Batch, simulator: str, traffic: Traffic, waves: Path | None) -> Run:
     from vpbtc_sim.decoding import code_frames, run_decoder, run_loopback
-    from vpbtc_sim.design import Design
     from vpbtc_sim.encoding import run_encoder
 
-    core, design = batch.core, Design.cached(kind, batch.core)
+    core = batch.core
     if kind == "decoder":
         stream = batch.stream or code_frames(core, batch.frames)
         return run_decoder(core, stream, simulator, traffic, design=design, waves=waves)

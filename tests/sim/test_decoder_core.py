@@ -3,12 +3,15 @@
 import itertools
 import os
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
+from amaranth.hdl import Fragment
 
 from vpbtc.config import BYTES_PER_BEAT, MODES
 from vpbtc.tables.classes import SKIP
+from vpbtc_rtl.decoder import Decoder, decoder_for
 from vpbtc_sim.capture import read_trace
 from vpbtc_sim.decoding import code_frames, run_decoder, run_loopback
 from vpbtc_sim.reference import Reference
@@ -82,6 +85,13 @@ def test_sink_that_waits_for_valid_and_stalls_the_ends(built, mixed):
     assert (np.diff(capture.beat_clocks, prepend=-1) > 300).sum() == 6
 
 
+@cache
+def latency(core):
+    decoder = Decoder(decoder_for(core))
+    Fragment.get(decoder, None)  # Amaranth warns of a component that is never elaborated.
+    return decoder.latency
+
+
 def sustained_cases():
     cases = [("adaptive", 4, "noise", {"quality": 15}), ("adaptive", 4, "flat", {"quality": 0})]
     cases.append(("adaptive", 4, "noise", {"bpp": 0.5, "fifo_bytes": 512}))
@@ -92,11 +102,13 @@ def sustained_cases():
 
 
 @pytest.mark.parametrize(("mode", "pixels", "content", "settings"), sustained_cases(), ids=name)
-def test_a_pixel_beat_leaves_on_every_clock(mode, pixels, content, settings, built, picture):
+def test_a_pixel_beat_leaves_on_every_clock_of_a_frame(mode, pixels, content, settings, built, picture):
     core, design = built("decoder", mode, pixels, **VIDEO)
     coding, frames = replace(core.coding, **settings), [picture(content, 640, 480) for _ in range(2)]
     capture = matching(core, design, frames, "cxxrtl", [coding] * 2)
-    assert (np.diff(capture.beat_clocks) == 1).all()
+    first, second = capture.beat_clocks.reshape(2, -1)
+    assert (np.diff([first, second]) == 1).all()
+    assert second[0] - first[-1] <= latency(core)  # A header stops the parser.
     if coding.budget:
         assert any(SKIP in row.stages["symbol"] for row in Reference(coding).code(frames[0]).planes[0])
 

@@ -26,7 +26,7 @@ EVERY_CORE = list(itertools.product(MODES, PIXELS_PER_CLOCK))
 SMALL_SIZES = list(itertools.product(range(1, 10), repeat=2))
 
 # Each build is costly, so each has several options, and the tests share the builds.
-RUN_TIME = {"max_width": 128, "fifo_bytes": 512}
+RUN_TIME = {"max_width": 640, "fifo_bytes": 512}
 VIDEO = {"max_width": 1920, "slice_lines": 32}
 CONTROLLED = {"width": 64, "height": 24, "bpp": 3}
 OPTIONS = {
@@ -203,12 +203,17 @@ def test_a_full_core_stops_its_input_and_loses_nothing(built, picture, seed):
 
 
 def full_rate_cases():
-    """Icarus takes short frames. A growing backlog would still show, in the delay of a stripe."""
+    """Icarus takes short frames. A growing backlog would still show, in the delay of a stripe.
+
+    Their lines have 40 beats or more, as a frame of shorter lines waits for its run-time settings to take effect.
+    """
     cases = [("adaptive", 4, VIDEO, size, "cxxrtl") for size in ((176, 144), (640, 480), (1280, 720))]
     cases += [
-        ("adaptive", pixels, OPTIONS["adaptive", pixels], (side, 16), "icarus") for pixels, side in ((1, 48), (16, 128))
+        ("adaptive", pixels, OPTIONS["adaptive", pixels], (side, 12), "icarus") for pixels, side in ((1, 48), (16, 640))
     ]
-    cases += [("adaptive", pixels, {"max_width": 128}, (24 * min(pixels, 5), 16), "icarus") for pixels in (2, 8)]
+    cases += [
+        ("adaptive", pixels, {"max_width": 640, "search": "table"}, (40 * pixels, 12), "icarus") for pixels in (2, 8)
+    ]
     if EXHAUSTIVE:
         for (mode, pixels), search in itertools.product(EVERY_CORE, ("systolic", "table")):
             if search == "systolic" or "tables" in MODES[mode].settings:
@@ -230,11 +235,15 @@ def test_noise_never_lowers_input_ready(mode, pixels, options, size, simulator, 
     assert worst_stripe_delay(core, frames, capture) <= delay_limit(core, frames)
 
 
-def test_new_settings_need_no_blanking(built, picture):
+def test_new_settings_need_no_blanking_unless_the_lines_get_shorter(built, picture):
     core, design = built("encoder", "adaptive", **VIDEO)
-    jobs = [((1920, 1080), {"quality": 15}), ((640, 480), {"bpp": 3}), ((320, 240), {"quality": 14, "beta": 0.1})]
-    frames, codings = [picture("noise", *size) for size, _ in jobs], [Coding(**settings) for _, settings in jobs]
-    assert (np.diff(matching(core, design, frames, "cxxrtl", codings).accepted) == 1).all()
+    sizes = [(320, 240), (320, 240), (640, 480), (1920, 1080), (640, 480)]
+    codings = [Coding(quality=15), Coding(bpp=3), Coding(quality=14, beta=0.1), Coding(quality=15), Coding(bpp=3)]
+    frames = [picture("noise", *size) for size in sizes]
+    waits = np.diff(matching(core, design, frames, "cxxrtl", codings).accepted) - 1
+    assert not waits[: -640 * 480 // 4].any()
+    # The last stripe of long lines is still being read while the short ones arrive.
+    assert waits.sum() <= delay_limit(core, frames[3:])
 
 
 @pytest.mark.parametrize(("mode", "generation"), [*((mode, "2005") for mode in MODES), ("tievq", "2012")])
