@@ -78,11 +78,12 @@ def sim(
     batches = read_batches(sources, kind, coding, core_settings, messages.say)
     records = []
     for batch, label in zip(batches, _labels(batches), strict=True):
-        core, design = batch.core, Design.cached(kind, batch.core)
+        core = batch.core
         chosen = simulator or choose_simulator(core, batch.frames, traffic)
         folder = output / label if output and len(batches) > 1 else output
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
+        design = Design.cached(kind, core)
         dump = (folder or Path()) / f"waves-{label}{SIMULATORS[chosen].waves_suffix}" if waves else None
 
         size = f"{core.width}x{core.height}" if core.max_width is None else f"lines up to {core.max_width}"
