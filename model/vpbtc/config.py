@@ -46,7 +46,7 @@ PIXELS_PER_CLOCK = (1, 2, 4, 8, 16)
 BYTES_PER_BEAT = (1, 2, 4, 8, 16)
 SEARCHES = ("systolic", "tie", "table")
 TLASTS = ("frame", "slice")
-INPUTS = ("axis", "rgb")
+INPUTS = ("axis", "rgb", "camera")
 
 
 def check_integer(name: str, value: object, low: int, high: int) -> int:
@@ -169,6 +169,8 @@ class Core:
     """None asks for the narrowest byte side that never stalls the pixels; `beat_bytes` is the result."""
     tlast: str = "frame"
     input: str = "axis"
+    registers: bool = False
+    """AXI4-Lite in place of the ports for settings, status and counts."""
     name: str = "vpbtc"
     """The prefix of every Verilog module."""
 
@@ -180,6 +182,7 @@ class Core:
         check_choice("search", self.search, SEARCHES)
         check_choice("tlast", self.tlast, TLASTS)
         check_choice("input", self.input, INPUTS)
+        check_choice("registers", self.registers, (False, True))
         if self.bytes_per_beat is not None:
             check_choice("bytes per beat", self.bytes_per_beat, BYTES_PER_BEAT)
         if self.chroma not in ("grey", "422"):

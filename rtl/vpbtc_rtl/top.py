@@ -11,12 +11,14 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core, check_choice
+from vpbtc_rtl.registers import Registers
 
 
 def _encoder(core: Core) -> wiring.Component:
+    from vpbtc_rtl.camera import CameraEncoder
     from vpbtc_rtl.encoder import Encoder
 
-    return Encoder(core)
+    return CameraEncoder(core) if core.input == "camera" else Encoder(core)
 
 
 def _decoder(core: Core) -> wiring.Component:
@@ -31,7 +33,8 @@ CORES: dict[str, Callable[[Core], wiring.Component]] = {"encoder": _encoder, "de
 def build(kind: str, core: Core) -> wiring.Component:
     """The core of this kind, with its typed streams. `Top` gives it the ports of the exported Verilog."""
     check_choice("core", kind, CORES)
-    return CORES[kind](core)
+    component = CORES[kind](core)
+    return Registers(kind, core, component) if core.registers else component
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +144,13 @@ def _member_ports(component: wiring.Component, name: str) -> Iterator[Port]:
     elif name == "cfg":
         for field, value in _fields(member):
             yield Port(f"cfg_{field}", In, value, f"{field.replace('_', ' ')}, latched at the start of a frame")
+    elif name == "s_axi":
+        for (field,), wire, value in member.signature.flatten(member):
+            yield Port(f"s_axi_{field}", wire.flow, value)
+    elif name == "irq":
+        yield Port(name, Out, member)
+    elif name.startswith("cam_"):
+        yield Port(name, In, member)
     elif name == "status_clear":
         yield Port(name, In, member, "clears the status outputs")
     else:

@@ -12,6 +12,7 @@ import click
 from vpbtc.cli import messages
 from vpbtc.cli.options import core_options, json_option, print_json
 from vpbtc.config import Coding
+from vpbtc.errors import ConfigError
 
 if TYPE_CHECKING:
     from vpbtc_sim.design import Design
@@ -72,6 +73,8 @@ def sim(
         if not as_json:
             click.echo("".join(char if char.isprintable() else repr(char)[1:-1] for char in line))
 
+    if core_settings["registers"]:
+        raise ConfigError("sim has no AXI4-Lite master: leave --registers out, as the core behind them is the same")
     traffic = Traffic(gaps=stall, stalls=stall, seed=seed)
     if simulator:
         require(simulator)

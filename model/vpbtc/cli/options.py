@@ -86,7 +86,8 @@ _CORE: dict[str, dict[str, Any]] = {
         "help": "Width of the byte side.  [default: the narrowest that never stalls the pixels]",
     },
     "tlast": {"type": _choice(TLASTS), "help": "What tlast ends on the byte side."},
-    "input": {"type": _choice(INPUTS), "help": "The encoder's pixels: as they are coded, or RGB."},
+    "input": {"type": _choice(INPUTS), "help": "The encoder's pixels: as coded, as RGB, or in a camera's timing."},
+    "registers": {"is_flag": True, "help": "An AXI4-Lite slave in place of the cfg, status and count ports."},
     "name": {"metavar": "PREFIX", "help": "The prefix of every Verilog module."},
 }
 
