@@ -66,10 +66,10 @@ class Timeline:
             self._beats[clock] = number
         return Timed(self._beats[clock], clock, serial=True)
 
-    def register(self, name: str, value: Value, clock: int | None = None) -> Signal:
+    def register(self, name: str, value: Value, clock: int | None = None, init: int = 0) -> Signal:
         """`value` a clock later. With `clock`, taken on that clock of each block and kept."""
         assert not self.m.domain._depth, "a delay that is built inside an If would take on its condition"
-        result = Signal(Value.cast(value).shape(), name=name, reset_less=True)
+        result = Signal(Value.cast(value).shape(), name=name, init=init, reset_less=True)
         with self.m.If(1 if clock is None or self.clocks == 1 else self.pulse(clock)):
             self.m.d.sync += result.eq(value)
         return result
@@ -109,11 +109,14 @@ class Timeline:
         clock = max(x.clock for x in operands)
         return Timed(function(*(self.at(x, clock) for x in operands)), clock, any(x.serial for x in operands))
 
-    def step(self, name: str, function: Callable[..., Any], *operands: Timed) -> Timed:
-        """One clock of logic. The result is serial if an operand is."""
+    def step(self, name: str, function: Callable[..., Any], *operands: Timed, init: int = 0) -> Timed:
+        """One clock of logic. The result is serial if an operand is.
+
+        An ECP5 flip-flop can be forced, at no cost in LUTs, only to the value that it powers up with: `init`.
+        """
         clock, serial = max(x.clock for x in operands), any(x.serial for x in operands)
         value = function(*(self.at(x, clock, whole=serial) for x in operands))
-        return Timed(self.register(name, value, None if serial else clock), clock + 1, serial)
+        return Timed(self.register(name, value, None if serial else clock, init), clock + 1, serial)
 
     def latch(self, name: str, value: Value, when: Timed) -> Timed:
         """`value` as it was at the last block with `when` set. A constant needs no register."""

@@ -49,7 +49,7 @@ class SystolicSearch(Stage):
             distance = t.step(f"distance{element}", lambda a, b: add(a, b, 4), distance, change)
             near = t.step(f"near{element}", folded, distance)
             entry = near.map(lambda near, element=element: Cat(near, Const(element)))  # type: ignore[misc]
-            best = t.step(f"best{element}", lesser(bits), best, entry)
+            best = t.step(f"best{element}", lesser(bits), best, entry, init=element << bits)
         width = bits + (len(self._words) - 1).bit_length()
         best = t.meet(lambda best, token: Cat(best, token)[:width], best, t.beat(best.clock))
         winner = t.fold("winner", lesser(bits), best, width, start=2**bits - 1)

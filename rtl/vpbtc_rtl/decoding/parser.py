@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -20,6 +21,18 @@ _HEAD_HALVES = 3
 """Halfwords from the pointer's own that hold any block up to its planes. A slice's tail ensures that they exist."""
 
 
+def _rotate(t: Timeline, name: str, words: Timed, offset: Timed, low: int, high: int, bits: int) -> Timed:
+    """As `narrow`, in two clocks and half the LUTs: each choice has a register, and all but one are cleared."""
+
+    def choice(words: Value, other: Value, n: int) -> Value:
+        return Mux(other, 0, Cat(words, words)[n << low :][: bits + (1 << low) - 1])
+
+    choices = range(1 << high - low)
+    others = t.step(f"{name}_others", lambda offset: Cat(offset[low:high] != n for n in choices), offset).split(1)
+    kept = [t.step(f"{name}_{n}", partial(choice, n=n), words, others[n]) for n in choices]
+    return t.step(name, lambda *all: reduce(or_, all), *kept)
+
+
 class Parser(wiring.Component):
     """Takes a slice's words from its start, and gives the fields of a block in each block time, as a `Stage` does.
 
@@ -33,7 +46,7 @@ class Parser(wiring.Component):
         # The two further bits let the checker fall behind by more than the ring holds.
         self._pointer_bits = (WORDS * self._bits).bit_length() + 2
         self.unit_bits = self._pointer_bits - _UNIT_BITS
-        self.latency = self.clocks + (11 if syntax.tail else 1)
+        self.latency = self.clocks + (15 if syntax.tail else 1)
         fields = data.StructLayout({"target": target(core).size, **syntax.fields})
         super().__init__(
             {
@@ -130,8 +143,7 @@ class Parser(wiring.Component):
         words = Timed(ring.read(cursor), clock + 1, serial=True)
         offset = Timed(ring.offset(cursor), clock, serial=True)
         for high in range(len(offset.value), 0, -2):
-            pick = partial(narrow, t.m, low=max(high - 2, 0), high=high, bits=8 + stride)
-            words = t.step(f"tail{high}", pick, words, offset)
+            words = _rotate(t, f"tail{high}", words, offset, max(high - 2, 0), high, 8 + stride)
         last = words.clock + reads - 1
         beats = [t.at(words, last - n) for n in range(reads)]
         return {

@@ -162,8 +162,13 @@ def _plane_values(t: Timeline, tables: Tables, count: Timed, planes: Timed) -> l
     beats = [t.scatter(f"plane{n}", word).split(1) for n, word in enumerate(planes.split(16))]
     for lane, bits in enumerate(zip(*beats, strict=True)):
         place = t.step(f"place{lane}", entry, count, *bits)
-        values.append(t.meet(lambda place, top: Cat(~lookup(magnitudes, place, 7), ~top), place, bits[0]))
+        values.append(t.meet(lambda place, top: Cat(lookup(magnitudes, place, 7), ~top), place, bits[0]))
     return values
+
+
+def _either(planar: Value, level: Value, shape: Value) -> Value:
+    """One of the two magnitudes is 0. So a shape's ones can be the register's own set input, which costs no LUT."""
+    return Cat(*(Mux(shape[n], 1, level[n]) for n in range(7)), Mux(planar, level[7], shape[7]))
 
 
 def parts(core: Core) -> tuple[Syntax, Stage]:
@@ -182,8 +187,8 @@ def parts(core: Core) -> tuple[Syntax, Stage]:
         shift = t.step("shift", partial(lookup, classes.MEAN_SHIFT), quality)
         count = t.step("count", partial(lookup, classes.PLANE_COUNT), symbol)
         planar = t.step("planar", lambda count: count.any(), count)
-        pairs = zip(_plane_values(t, tables, count, planes), shape_values(t, tables, lead), strict=True)
-        pattern = [t.step(f"pattern{n}", Mux, planar, *pair) for n, pair in enumerate(pairs)]
+        pairs = zip(_plane_values(t, tables, count, planes), shape_values(t, tables, lead, planar), strict=True)
+        pattern = [t.step(f"pattern{n}", _either, planar, *pair, init=127) for n, pair in enumerate(pairs)]
         centre = _centre(t, row_start, shift, symbol, rice, mean)
         return shade(t, centre, _gain(t, quality, shift, symbol, lead), pattern)
 

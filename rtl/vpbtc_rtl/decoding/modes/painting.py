@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from amaranth.hdl import Cat, Const, Mux, Signal, Value
+from amaranth.hdl import Cat, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from vpbtc.config import Core
@@ -33,64 +33,56 @@ def two_levels(t: Timeline, low: Timed, high: Timed, word: Timed) -> Timed:
     return t.step("samples", lambda bits, a, b: Cat(Mux(bit, b, a) for bit in bits), t.scatter("bits", word), low, high)
 
 
-def shape_values(t: Timeline, tables: Tables, index: Timed) -> list[Timed]:
-    """By lane, the pattern of this index: the complement of a 7-bit magnitude, and then a sign."""
+def shape_values(t: Timeline, tables: Tables, index: Timed, unused: Timed | None = None) -> list[Timed]:
+    """By lane, the pattern of this index: a 7-bit magnitude, which is 0 where it is `unused`, and then a sign."""
     lanes = 16 // t.clocks
-    values = bytes(127 - abs(value) | (value < 0) << 7 for shape in tables.shapes for value in shape)
+    values = bytes(abs(value) | (value < 0) << 7 for shape in tables.shapes for value in shape)
     words = [int.from_bytes(values[n : n + lanes], "little") for n in range(0, len(values), lanes)]
     t.m.submodules.shapes = rom = Memory(shape=8 * lanes, depth=len(words), init=words, attrs={"rom_style": "block"})
     port = rom.read_port()
     t.m.d.comb += port.addr.eq(Cat(t.beat(index.clock).value, index.value[1:]))
     row, negated = Timed(t.register("shape", port.data), index.clock + 2, serial=True), index.map(lambda bits: bits[0])
+    if unused:
+        row = t.step("shape_used", lambda row, unused: Mux(unused, 0, row), row, unused)
     return [t.meet(lambda value, flip: Cat(value[:7], value[7] ^ flip), lane, negated) for lane in row.split(8)]
 
 
 def shade(t: Timeline, centre: Timed, gain: Timed, pattern: Sequence[Timed]) -> Timed:
-    """`centre + (gain * pattern + 63 >> 7)` within 0 to 255, by shifts and additions."""
+    """`centre + (gain * pattern + 63 >> 7)` within 0 to 255, with an 8 x 7 bit multiplier for each lane."""
     negative = [value.split(7)[1] for value in pattern]
-    # Each term is a register's own reset, and so costs no LUT.
-    terms = [
-        [
-            t.step(f"term{n}_{lane}", lambda off, gain: Mux(off, 0, gain), value.split(1)[n], gain)
-            for lane, value in enumerate(pattern)
-        ]
-        for n in range(7)
-    ]
-    pairs = [_sums(t, f"pair{n}", terms[n], terms[n + 1], 1, 10) for n in (0, 2, 4)]
-    lower, upper = _sums(t, "lower", pairs[0], pairs[1], 2, 12), _sums(t, "upper", pairs[2], terms[6], 2, 11)
-    products = _sums(t, "product", lower, upper, 4, 15)
-    # A half rounds down, so it rounds the magnitude of a negative product up. That rounding is the sum's carry.
-    signed = [t.step(f"signed{n}", _signed, *lane) for n, lane in enumerate(zip(products, negative, strict=True))]
-    totals = _sums(t, "total", [centre.map(lambda centre: Cat(1, centre))] * len(signed), signed, 0, 10)
-    return t.meet(
-        Cat, *(t.step(f"sample{n}", _clip, *lane) for n, lane in enumerate(zip(totals, negative, strict=True)))
-    )
-
-
-def _sums(t: Timeline, name: str, lows: list[Timed], highs: list[Timed], shift: int, bits: int) -> list[Timed]:
-    """By lane, `low + (high << shift)`, which fits `bits`. Lanes share a carry chain, whose ends cost several LUTs."""
-    width, results = bits - shift, []
-    # Synthesis cuts a chain where both operands are a constant 0. This 0 is no constant: it is 1 just after reset.
-    zero = Signal(init=1, name=f"{name}_zero")
-    t.m.d.sync += zero.eq(0)
-
-    def add(*operands: Value) -> Value:
-        lows, highs = operands[: len(operands) // 2], operands[len(operands) // 2 :]
-        a = Cat(Cat(low[shift:], Const(0, width))[:width] for low in lows)
-        b = Cat(Cat(high, zero, Const(0, width))[:width] for high in highs)
-        total = wire(t.m, f"{name}_chain", a + b)
-        return Cat(Cat(low[:shift], total.word_select(n, width)) for n, low in enumerate(lows))
-
-    for n in range(0, len(lows), _CHAINED):
-        results += t.step(f"{name}_{n}", add, *lows[n : n + _CHAINED], *highs[n : n + _CHAINED]).split(bits)
-    return results
+    signed = []
+    for n, value in enumerate(pattern):
+        # The multipliers lie apart from the logic, so the way there has a clock of its own.
+        factors = t.step(f"factors{n}", lambda gain, value: Cat(gain, value[:7]), gain, value)
+        product = t.step(f"product{n}", lambda factors: factors[:8] * factors[8:], factors)
+        signed.append(t.step(f"signed{n}", _signed, product, negative[n]))
+    samples = []
+    for n, total in enumerate(_totals(t, centre, signed)):
+        # Each limit is a register's own reset or set, and so costs no LUT.
+        beyond = t.step(f"beyond{n}", lambda total, sign: Cat(total[8] & ~sign, sign & ~total[8]), total, negative[n])
+        floored = t.step(f"floored{n}", lambda total, beyond: Mux(beyond[1], 0, total[:8]), total, beyond)
+        samples.append(t.step(f"sample{n}", lambda x, beyond: Mux(beyond[0], 255, x), floored, beyond, init=255))
+    return t.meet(Cat, *samples)
 
 
 def _signed(product: Value, negative: Value) -> Value:
-    """A carry, and then the whole part of the product as a one's complement."""
+    """A carry, and then the whole part of the product as a one's complement.
+
+    A half rounds down, so it rounds the magnitude of a negative product up. That rounding is the carry.
+    """
     carry = Mux(negative, ~product[6], product[6] & product[:6].any())
     return Cat(carry, product[7:] ^ negative.replicate(8))
 
 
-def _clip(total: Value, negative: Value) -> Value:
-    return Mux(total[9] == negative, total[1:9], Mux(negative, Const(0, 8), 255))
+def _totals(t: Timeline, centre: Timed, signed: list[Timed]) -> list[Timed]:
+    """By lane, the 9-bit sum with the centre. Lanes share a carry chain, whose ends cost several LUTs."""
+    # Synthesis cuts a chain where both operands are a constant 0. This 0 is no constant: it is 1 just after reset.
+    zero = Signal(init=1, name="zero")
+    t.m.d.sync += zero.eq(0)
+
+    def add(centre: Value, *lanes: Value) -> Value:
+        total = wire(t.m, "chain", Cat(1, centre, 0).replicate(len(lanes)) + Cat(Cat(lane, zero) for lane in lanes))
+        return Cat(total.word_select(n, 10)[1:] for n in range(len(lanes)))
+
+    groups = range(0, len(signed), _CHAINED)
+    return [lane for n in groups for lane in t.step(f"total{n}", add, centre, *signed[n : n + _CHAINED]).split(9)]
