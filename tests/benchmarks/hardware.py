@@ -32,7 +32,6 @@ ROWS = [
     ("ecp5", "encoder", "", Core(search="tie")),
     *(("ecp5", "encoder", "", Core(coding=Coding(mode=mode))) for mode in ("fixed", "tievq", "vpbtc", "ambtc")),
     ("ecp5", "decoder", "", Core()),
-    ("ecp5", "decoder", "", Core(coding=Coding(mode="fixed"))),
     ("ice40", "encoder", "640-pixel lines", Core(pixels_per_clock=1, width=640, height=480)),
     ("xilinx", "encoder", "", Core()),
     ("xilinx", "decoder", "", Core()),
