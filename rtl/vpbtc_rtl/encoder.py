@@ -39,6 +39,8 @@ class Encoder(wiring.Component):
 
     With the output ready, a stripe's bytes, but for one partial word, have left `latency` clocks after the time of
     four lines that follows its last pixel. The clocks for which the `tie` engine stops the core come on top.
+
+    For a camera, use `CameraEncoder`, which puts its input stage before this.
     """
 
     _MEANINGS: ClassVar[dict[str, str]] = {
@@ -61,6 +63,7 @@ class Encoder(wiring.Component):
         self._tie: TieSearch | None = None
         self._coder = CODERS[core.coding.mode](core, self._settings, self._engine)
         self._input_bits = PIXEL_BITS * core.pixels_per_clock if core.input == "rgb" else 8 * core.lanes
+        self._input_bits += core.input == "camera"
         self.port_meanings = dict(self._MEANINGS)
         if core.input == "rgb":
             self.port_meanings["s_axis_tdata"] = (
@@ -68,6 +71,7 @@ class Encoder(wiring.Component):
             )
         self._front = self._front_end()
         self._back = self._back_end()
+        self.blocks = self._front | self._back
         blocks = (*self._front.values(), self._coder, *self._back.values())
         self.latency = sum(block.latency for block in blocks) + 2 * UNIT // core.beat_bytes
         members = {
@@ -116,7 +120,7 @@ class Encoder(wiring.Component):
             blocks = {
                 "packer": packer,
                 "fifo": self._fifo(packed(word_bits), in_flight + packer.latency),
-                "framer": Framer(word_bits, header, self._settings, tlast=core.tlast),
+                "framer": Framer(word_bits, header, self._settings, tlast=core.tlast, gaps=core.input == "camera"),
             }
         resize = Widener if word_bits < 8 * core.beat_bytes else Gearbox
         return blocks | {"gearbox": resize(word_bits, core.beat_bytes), "exit": Skid(octets(core.beat_bytes))}

@@ -2,6 +2,9 @@
 
 from amaranth.lib import data, enum
 
+GAP_BITS = 8
+"""Of the counts of a camera's frames that were left out in a row. They stop at their highest value."""
+
 
 class End(enum.Enum, shape=2):  # type: ignore[call-arg]
     """What ends with an item. An aborted frame ends with the slice in which that happened."""

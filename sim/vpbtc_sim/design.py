@@ -12,6 +12,7 @@ from importlib import metadata
 from amaranth.lib import wiring
 
 from vpbtc.config import Core
+from vpbtc.errors import ConfigError
 from vpbtc_rtl.export import core_verilog, top_name
 from vpbtc_rtl.top import Top, build
 from vpbtc_sim.cache import cached_text
@@ -71,6 +72,11 @@ class Design:
 
 def _own_settings(kind: str, core: Core) -> Core:
     if kind != "decoder":
+        if core.input == "camera":
+            raise ConfigError(
+                "the simulators here drive one clock, and a camera input has two: leave --input out, "
+                "which gives the same bytes for the same frames"
+            )
         return core
     from vpbtc_rtl.decoder import decoder_for
 

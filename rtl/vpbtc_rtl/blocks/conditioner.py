@@ -24,6 +24,8 @@ class Conditioner(wiring.Component):
     With run-time settings it loads `settings` at a start of frame, but only after `release` has freed the last ones.
     What derives from them is ready `settle` clocks later. A line under `narrow` pixels could end sooner, so its
     frame waits for that long first.
+
+    For a camera, `data` has one more bit. A start of frame that sets it closes the frame before, and starts none.
     """
 
     latency = 1
@@ -32,10 +34,11 @@ class Conditioner(wiring.Component):
         self._core, self._settings, self._settle = core, settings, settle
         self._group = 1 if core.chroma == "grey" else GROUP
         self.narrow = (settle + 1 + self._group) * core.pixels_per_clock
+        bits = 8 * core.lanes + (core.input == "camera")
         faults = ["short_line", "long_line", "early_start", "missing_start", *["bad_setting"] * (not settings.built_in)]
         super().__init__(
             {
-                "i": In(stream.Signature((video if settings.built_in else with_request)(8 * core.lanes))),
+                "i": In(stream.Signature((video if settings.built_in else with_request)(bits))),
                 "o": Out(stream.Signature(line_layout(core.lanes))),
                 "faults": Out(data.StructLayout(dict.fromkeys(faults, 1))),
                 "release": In(1),
@@ -69,6 +72,7 @@ class Conditioner(wiring.Component):
         offered = self.o.ready & self.i.valid & ~filling
         early = beat.user & ~waiting
         take, step = Signal(), Signal()
+        marker = beat.data[-1] if core.input == "camera" else None
         next_line = step & line_end
         frame_end = next_line & slice_end & (line.last | aborting)
         if settings.built_in:
@@ -78,8 +82,11 @@ class Conditioner(wiring.Component):
             refused, held, unsure, fresh_column = Const(0), Const(0), Const(0), fresh
         else:
             refused = beat.request.bad
-            held, unsure, fresh, fresh_column = self._load_settings(m, self.i.valid & waiting & beat.user, take)
-            m.d.sync += self.faults.bad_setting.eq(offered & waiting & beat.user & refused)
+            opens = beat.user if marker is None else beat.user & ~marker
+            held, unsure, fresh, fresh_column = self._load_settings(m, self.i.valid & waiting & opens, take)
+            m.d.sync += self.faults.bad_setting.eq(offered & waiting & opens & refused)
+        if marker is not None:
+            refused |= marker
         m.d.comb += [
             self.i.ready.eq(self.o.ready & ~filling & ~early & ~held),
             take.eq(offered & Mux(waiting, beat.user & ~refused & ~held, ~beat.user & ~dropping)),

@@ -11,7 +11,10 @@ from vpbtc_rtl.pipeline import NO_COLLISION
 
 
 class Fifo(wiring.Component):
-    """A FIFO in block RAM whose writer cannot be stopped at once: `slack` more items may come after `room` falls."""
+    """A FIFO in block RAM whose writer cannot be stopped at once: `slack` more items may come after `room` falls.
+
+    `room` falls once it holds `capacity` items.
+    """
 
     latency = 3
 
@@ -20,6 +23,7 @@ class Fifo(wiring.Component):
         self._width, self._depth = Shape.cast(shape).width, depth
         # The mark leaves a power of two free, so that only the top bits of the level need a look.
         self._free_bits = (slack + 3).bit_length()
+        self.capacity = depth - (1 << self._free_bits)
         super().__init__(
             {"i": In(stream.Signature(shape, always_ready=True)), "o": Out(stream.Signature(shape)), "room": Out(1)}
         )

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from vpbtc.header import COUNTER_OFFSET, HEADER_BYTES, HEADER_FIELDS, SLICE_HEAD_BYTES, SLICE_MARKER, UNIT, Header
 from vpbtc_rtl.blocks import crc
 from vpbtc_rtl.blocks.packer import STATUS_BYTE
-from vpbtc_rtl.layouts import End, packed
+from vpbtc_rtl.layouts import GAP_BITS, End, packed
 from vpbtc_rtl.settings import CHECKED, Settings
 
 
@@ -26,9 +26,14 @@ class Framer(wiring.Component):
 
     A frame's header leaves when its first payload word is there. `header` is that of the first frame, but for
     the `settings` that are not built in. With `tlast` "slice", a header goes with its frame's first slice.
+    With `gaps`, `jump` is added to the frame counter on each clock. It must be 0 but between frames, which begins with
+    the pulse of `frame_sent`.
     """
 
-    def __init__(self, word_bits: int, header: Header, settings: Settings | None = None, tlast: str = "frame") -> None:
+    def __init__(
+        self, word_bits: int, header: Header, settings: Settings | None = None, tlast: str = "frame", gaps: bool = False
+    ) -> None:
+        self._gaps = gaps
         self._bits, self._header, self._settings, self._tlast = word_bits, header, settings, tlast
         self.latency = 2 + 8 * (HEADER_BYTES + SLICE_HEAD_BYTES) // word_bits
         super().__init__(
@@ -37,6 +42,7 @@ class Framer(wiring.Component):
                 "o": Out(stream.Signature(data.StructLayout({"data": word_bits, "last": 1}))),
                 "header_sent": Out(1),
             }
+            | ({"jump": In(GAP_BITS), "frame_sent": Out(1)} if gaps else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -99,8 +105,12 @@ class Framer(wiring.Component):
         # The counter moves on while the header's first unit leaves, which is before any word shows it.
         counting = Signal()
         m.d.sync += [counting.eq(step & done & frame_ends), self.header_sent.eq(step & done & in_header)]
-        with m.If(counting):
-            m.d.sync += counter.eq(counter + 1)
+        if self._gaps:
+            m.d.comb += self.frame_sent.eq(counting)
+            m.d.sync += counter.eq((Cat(counting, counter) + Cat(counting, self.jump))[1:])
+        else:
+            with m.If(counting):
+                m.d.sync += counter.eq(counter + 1)
 
         self._seal(m, word, valid, sealing, final, last)
         return m

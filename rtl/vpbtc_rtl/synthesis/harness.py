@@ -6,7 +6,7 @@ import re
 
 from vpbtc_rtl.synthesis.tools import SynthesisError
 
-CLOCKS = ("aclk", "clk")
+CLOCKS = ("aclk", "clk", "cam_clk")
 
 
 def harness(verilog: str, top: str) -> tuple[str, int]:
