@@ -11,7 +11,6 @@ import click
 from vpbtc.cli.options import core_options, json_option, print_json
 from vpbtc.config import Coding, Core
 from vpbtc.errors import VpbtcError
-from vpbtc.files.output import atomic_output
 from vpbtc_rtl.synthesis.targets import TARGETS
 
 _kind_argument = click.argument("kind", metavar="CORE")
@@ -19,26 +18,27 @@ _kind_argument = click.argument("kind", metavar="CORE")
 
 @click.command()
 @_kind_argument
-@click.option("-o", "--output", required=True, metavar="DIR", help="The folder for the file. Made if missing.")
+@click.option("-o", "--output", required=True, metavar="DIR", help="The folder for the files. Made if missing.")
 @core_options
 @json_option
 def generate(kind: str, output: str, coding: Coding, core_settings: dict[str, Any], as_json: bool) -> None:
-    """Write a core as one Verilog-2005 file.
+    """Write a core as one Verilog-2005 file, with a datasheet, constraints, a testbench and a C decoder.
 
-    CORE is `encoder` or `decoder`. The file is DIR/<name>_<core>.v, and its header lists its configuration and ports.
+    CORE is `encoder` or `decoder`. The Verilog is DIR/<name>_<core>.v. Start with DIR/<name>_<core>_datasheet.md.
     """
-    from vpbtc_rtl.export import core_verilog, top_name
+    from vpbtc_rtl.bundle.files import bundle, write
+    from vpbtc_rtl.export import top_name
 
     core = Core(coding=coding, **core_settings)
-    verilog = core_verilog(kind, core).encode()
-    top = top_name(kind, core)
-    path = _folder(output) / f"{top}.v"
-    with atomic_output(path) as file:
-        file.write(verilog)
+    texts, top = bundle(kind, core), top_name(kind, core)
+    folder = _folder(output)
+    write(folder, texts)
+    path, size = folder / f"{top}.v", len(texts[f"{top}.v"].encode())
     if as_json:
-        print_json({"file": str(path), "top": top, "bytes": len(verilog)})
+        print_json({"file": str(path), "top": top, "bytes": size, "files": [str(folder / name) for name in texts]})
     else:
-        click.echo(f"{click.format_filename(path)}: top module {top}, {len(verilog)} bytes")
+        click.echo(f"{click.format_filename(path)}: top module {top}, {size} bytes")
+        click.echo(f"{len(texts) - 1} more files are beside it. Start with {top}_datasheet.md")
 
 
 @click.command()

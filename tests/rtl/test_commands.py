@@ -21,13 +21,17 @@ def test_the_header_command_gives_the_same_bytes_in_another_process(cli, tmp_pat
     first = cli("generate", "encoder", "-o", "new/folder", "--json", *options.split(), env=hash_seed(1))
     assert first.returncode == 0, first.stderr
     written = (tmp_path / "new/folder/cam_encoder.v").read_bytes()
-    assert json.loads(first.stdout) == {"file": "new/folder/cam_encoder.v", "top": "cam_encoder", "bytes": len(written)}
+    report = json.loads(first.stdout)
+    files = report.pop("files")
+    assert report == {"file": "new/folder/cam_encoder.v", "top": "cam_encoder", "bytes": len(written)}
     assert f"{tables.identity:08x}" in written.decode()
 
     command = re.search(r"(?m)^//   vpbtc (generate .*)", written.decode())[1].replace("FILE", "mine.json")
     again = cli(*shlex.split(command), env=hash_seed(2))
     assert again.returncode == 0, again.stderr
-    assert (tmp_path / "cam_encoder.v").read_bytes() == written
+    assert sorted(files) == sorted(f"new/folder/{path.name}" for path in (tmp_path / "new/folder").iterdir())
+    for path in (tmp_path / name for name in files):
+        assert (tmp_path / path.name).read_bytes() == path.read_bytes(), path.name
 
 
 def hash_seed(seed):
