@@ -1,0 +1,90 @@
+"""Streams that were written once. Every later version must decode them to the same samples.
+
+NEVER REGENERATE OR EDIT the files of this folder: if one fails, a decoder or the shipped tables broke the format, and
+users' files fail too. A new feature adds a new file. The pictures were generated, and `streams.json` says what each
+stream holds. `planes_sha256` is of all planes of all frames, end to end.
+"""
+
+import hashlib
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from vpbtc import codec, golden
+from vpbtc.codec.bare import read_bare
+from vpbtc.config import MODES, Coding, Core
+from vpbtc.golden.decoder import decode_bare
+from vpbtc.header import Header
+from vpbtc.tables import default_tables, load_tables
+from vpbtc_rtl.bundle.c_decoder import c_files
+
+FOLDER = Path(__file__).parent
+STREAMS = json.loads((FOLDER / "streams.json").read_text())
+
+
+def sha256(data):
+    return hashlib.sha256(data).hexdigest()
+
+
+def core_of(name):
+    """What a reader must be told: the tables, and for the bare form all else."""
+    entry = STREAMS[name]
+    if bare := entry.get("bare"):
+        coding = Coding(mode=bare["mode"], chroma=bare["chroma"], bare=True)
+        return Core(coding=coding, width=bare["width"], height=bare["height"])
+    tables = load_tables(FOLDER / entry["codebook"]) if "codebook" in entry else default_tables()
+    return Core(coding=Coding(tables=tables))
+
+
+def by_golden(data, core):
+    if core.coding.bare:
+        return decode_bare(data, core.coding, core.width, core.height)
+    return golden.decode(data, core.coding.tables)
+
+
+def by_codec(data, core):
+    if core.coding.bare:
+        return read_bare(data, Header.of(core.coding, core.width, core.height, 0), core.coding.tables, None, False)
+    return codec.decode(data, core.coding.tables)
+
+
+@pytest.fixture(scope="module")
+def c_program(tmp_path_factory):
+    built = {}
+
+    def program(core):
+        if core not in built:
+            folder = tmp_path_factory.mktemp("c")
+            for name, text in c_files("frozen", core).items():
+                (folder / name).write_text(text)
+            subprocess.run(["cc", "-std=c99", "-o", "decode", "vpb_decode.c", "frozen_host.c"], cwd=folder, check=True)
+            built[core] = folder / "decode"
+        return built[core]
+
+    return program
+
+
+def test_the_streams_are_unchanged_and_cover_every_mode():
+    files = {path.name: sha256(path.read_bytes()) for path in FOLDER.glob("*.vpb")}
+    assert files == {name: entry["file_sha256"] for name, entry in STREAMS.items()}
+    headers = (Header.unpack((FOLDER / f"{mode}-grey.vpb").read_bytes(), offset=0, frame=0) for mode in MODES)
+    assert [header.mode for header in headers] == list(MODES)
+
+
+@pytest.mark.parametrize("decode", [by_golden, by_codec])
+@pytest.mark.parametrize("name", STREAMS)
+def test_python_decodes_a_frozen_stream(name, decode):
+    frames = list(decode((FOLDER / name).read_bytes(), core_of(name)))
+    assert [
+        f"{f.width}x{f.height} {f.chroma} {f.matrix} {'full' if f.full_range else 'limited'} {f.rate or 'still'}"
+        for f in frames
+    ] == STREAMS[name]["frames"]
+    assert sha256(b"".join(plane.tobytes() for f in frames for plane in f.planes)) == STREAMS[name]["planes_sha256"]
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_c_decodes_a_frozen_stream(name, c_program, tmp_path):
+    subprocess.run([c_program(core_of(name)), FOLDER / name, tmp_path / "planes.yuv"], check=True)
+    assert sha256((tmp_path / "planes.yuv").read_bytes()) == STREAMS[name]["planes_sha256"]
