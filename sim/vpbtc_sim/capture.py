@@ -33,6 +33,8 @@ class Trace:
     offers: NDArray[np.uint32]
     """A row for each clock with output valid: the clock, ready, then the words of the payload ports."""
     status: NDArray[np.uint32]
+    history: NDArray[np.uint32]
+    """For each entry of `Capture.history`: the clock, then the words of the status ports."""
     unknown: str = ""
     """The output that was X or Z, with `Ending.UNKNOWN`."""
 
@@ -52,6 +54,10 @@ class Capture:
     clocks: int
     status: dict[str, int]
     """The last value of each output that is not part of a stream."""
+    history: list[tuple[int, set[str]]]
+    """The `status_*` outputs that are high, on clock 0 and on each clock on which one has changed."""
+    resets: NDArray[np.int64]
+    """The clocks of `Stimulus.resets`. Their outputs still belong to the time before."""
     faults: tuple[str, ...]
     """Broken rules, a line each: a hang, surplus output, X, a changed payload, a hole in `tkeep`."""
 
@@ -86,7 +92,8 @@ def read_trace(plan: Plan, trace: Trace) -> Capture:
     beats = _split(taken[:, 2:], plan.ports.payload)
     status = _split(trace.status[None], plan.ports.status)
     clocks = taken[:, 0].astype(np.int64)
-    faults = (*_unstable(trace), *_bad_keep(beats, clocks), *_bad_ending(plan, trace, beats))
+    resets = _reset_clocks(plan, trace)
+    faults = (*_unstable(trace, resets), *_bad_keep(beats, clocks), *_bad_ending(plan, trace, beats))
     return Capture(
         beats=beats,
         beat_clocks=clocks,
@@ -94,8 +101,23 @@ def read_trace(plan: Plan, trace: Trace) -> Capture:
         ready_low=trace.ready_low,
         clocks=trace.clocks,
         status={name: int.from_bytes(lanes.tobytes(), "little") for name, lanes in status.items()},
+        history=list(_history(plan, trace)),
+        resets=resets,
         faults=faults,
     )
+
+
+def _history(plan: Plan, trace: Trace) -> Iterator[tuple[int, set[str]]]:
+    rows = trace.history.reshape(-1, 1 + len(trace.status))
+    ports = _split(rows[:, 1:], plan.ports.status)
+    for row, clock in enumerate(rows[:, 0].tolist()):
+        yield clock, {name for name, lanes in ports.items() if name.startswith("status_") and lanes[row].any()}
+
+
+def _reset_clocks(plan: Plan, trace: Trace) -> NDArray[np.int64]:
+    timers = [(int(trace.accepted[beat]), delay) for beat, delay in sorted(plan.resets) if beat < len(trace.accepted)]
+    spans = pairwise([*timers, (trace.clocks - 1, 0)])
+    return np.array([start + delay for (start, delay), (end, _) in spans if start + delay <= end], np.int64)
 
 
 def _split(words: NDArray[np.uint32], ports: dict[str, int]) -> dict[str, NDArray[np.uint8]]:
@@ -114,9 +136,10 @@ def _kept(beats: dict[str, NDArray[np.uint8]]) -> NDArray[np.bool_]:
     return np.unpackbits(beats["m_axis_tkeep"], axis=1, count=shape[1], bitorder="little").astype(bool)
 
 
-def _unstable(trace: Trace) -> Iterator[str]:
+def _unstable(trace: Trace, resets: NDArray[np.int64]) -> Iterator[str]:
     offers = trace.offers
     stalled = np.flatnonzero((offers[:, 1] == 0) & (offers[:, 0].astype(np.int64) + 1 < trace.clocks))
+    stalled = stalled[~np.isin(offers[stalled, 0], resets)]
     before, after = offers[stalled], offers[np.minimum(stalled + 1, len(offers) - 1)]
     withdrawn = after[:, 0] != before[:, 0] + 1
     changed = ~withdrawn & (after[:, 2:] != before[:, 2:]).any(axis=1)
@@ -140,7 +163,7 @@ def _bad_ending(plan: Plan, trace: Trace, beats: dict[str, NDArray[np.uint8]]) -
         f"{len(trace.accepted)} of {len(plan.beats)} input beats taken, "
         f"{len(ends)} of {plan.packets} output packets complete"
     )
-    if len(ends) >= plan.packets:
+    if len(ends) >= plan.packets and not plan.resets:
         last = trace.offers[trace.offers[:, 1] == 1][ends[plan.packets - 1], 0] if plan.packets else -1
         surplus = trace.offers[trace.offers[:, 0].astype(np.int64) > last, 0]
         if len(surplus):

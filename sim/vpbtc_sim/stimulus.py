@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,13 @@ class Stimulus:
     """Clocks without progress, the bench's own pauses apart, that mean a hang."""
     tail: int = 64
     """Clocks to keep watching for surplus output."""
+    waits: Mapping[int, int] = field(default_factory=dict)
+    """By input beat, further idle clocks before it."""
+    resets: Mapping[int, int] = field(default_factory=dict)
+    """By input beat: so many clocks after it is taken, 1 or more, comes a reset of one clock. The source goes on.
+
+    A later one replaces one that is still to come. A reset loses packets, so no output then counts as surplus.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +79,7 @@ class Plan:
     max_beats: int
     patience: int
     tail: int
+    resets: tuple[tuple[int, int], ...] = ()
 
 
 def word_count(bits: int) -> int:
@@ -96,9 +104,12 @@ def make_plan(stimulus: Stimulus, ports: Ports) -> Plan:
         beats[:, 0] = source.geometric(1 - traffic.gaps, count) - 1
     if traffic.blanking and "s_axis_tlast" in stimulus.beats:
         beats[1:, 0] += stimulus.beats["s_axis_tlast"][:-1].astype(np.uint32) * np.uint32(traffic.blanking)
+    for beat, clocks in stimulus.waits.items():
+        beats[beat, 0] += clocks
     ready = (sink.random(_READY_PERIOD) >= traffic.stalls).astype("<u4")
     holds = np.array(traffic.holds, "<u4")
-    return Plan(ports, beats, ready, holds, stimulus.packets, stimulus.max_beats, stimulus.patience, stimulus.tail)
+    limits = (stimulus.packets, stimulus.max_beats, stimulus.patience, stimulus.tail)
+    return Plan(ports, beats, ready, holds, *limits, tuple(stimulus.resets.items()))
 
 
 def _words(name: str, values: NDArray[Any], bits: int, count: int) -> NDArray[np.uint32]:

@@ -46,15 +46,16 @@ def run(design: Design, plan: Plan, waves: Path | None) -> Trace:
         folder = Path(name)
         head = [*plan.beats.shape, len(plan.ready), len(plan.holds)]
         head += [plan.packets, plan.max_beats, plan.patience, plan.tail]
+        resets = np.array(sorted(plan.resets), "<u4")
         with (folder / "plan").open("wb") as file:
-            for part in (np.array(head, "<u4"), plan.beats, plan.ready, plan.holds):
+            for part in (np.array(head, "<u4"), plan.beats, plan.ready, plan.holds, resets):
                 part.tofile(file)
         _call("the CXXRTL model", [str(program), "plan", "trace", *([str(waves.absolute())] if waves else [])], folder)
-        words = np.fromfile(folder / "trace", "<u4")
+        words, history = (np.fromfile(folder / name, "<u4") for name in ("trace", "history"))
     ending, clocks, ready_low, beats, flags = words[:5].tolist()
     accepted, status, offers = np.split(words[5:], [beats, beats + flags])
     offers = offers.reshape(-1, 2 + sum(map(word_count, plan.ports.payload.values())))
-    return Trace(Ending(ending), clocks, ready_low, accepted, offers, status)
+    return Trace(Ending(ending), clocks, ready_low, accepted, offers, status, history)
 
 
 def _program(design: Design, waves: bool) -> Path:
@@ -99,7 +100,8 @@ def _quickened(model: str) -> str:
 def _port_macros(ports: Ports) -> str:
     lines = []
     for macro, names in (("INPUTS", ports.inputs), ("PAYLOAD", ports.payload), ("STATUS", ports.status)):
-        uses = (f"X(p_{name.replace('_', '__')}, {int(name.startswith('s_axis_'))})" for name in names)
+        marked = "status_" if macro == "STATUS" else "s_axis_"
+        uses = (f"X(p_{name.replace('_', '__')}, {int(name.startswith(marked))})" for name in names)
         lines.append(f"#define {macro}(X) {' '.join(uses)}\n")
     return "".join(lines)
 

@@ -1,5 +1,5 @@
 // Follows a plan on a CXXRTL model, clock for clock as driver.py does. Files are 32-bit words, as cxxrtl.py lays out.
-// Usage: simulator PLAN TRACE [WAVES]
+// Usage: simulator PLAN TRACE [WAVES]. It also writes the file `history`.
 #include <cstdint>
 #include <fstream>
 #include <vector>
@@ -48,6 +48,8 @@ int main(int, char **argv) {
     const Words beats = read_words(plan, count * stride);
     const Words pattern = read_words(plan, head[2]), holds = read_words(plan, head[3]);
     if (!plan) return 1;
+    Words reset_delays(count);
+    for (Words reset; reset = read_words(plan, 2), plan;) reset_delays[reset[0]] = reset[1];
 
 #ifdef WAVES
     cxxrtl::debug_items items;
@@ -83,9 +85,9 @@ int main(int, char **argv) {
 
     settle();
     edge();
-    written(top.p_aresetn).set(true);
 
-    Words accepted, offers, status;
+    Words accepted, offers, status, flags, last_flags, history;
+    uint64_t next_reset = UINT64_MAX;
     uint32_t clock = 0, ready_low = 0, taken = 0, packets = 0, idled = 0, held = 0, stuck = 0, watched = 0;
     Ending ending = RUNNING;
     while (ending == RUNNING) {
@@ -98,15 +100,27 @@ int main(int, char **argv) {
 #define DRIVE(port, in_stream) drive(written(top.port), words, in_stream && !valid);
             INPUTS(DRIVE)
         }
+        written(top.p_aresetn).set(clock != next_reset);
         written(top.p_s__axis__tvalid).set(valid);
         written(top.p_m__axis__tready).set(ready);
         settle();
+
+        flags.clear();
+#define WATCH(port, is_flag) if (is_flag) record(seen(top.port), flags);
+        STATUS(WATCH)
+        if (!clock || flags != last_flags) {
+            last_flags = flags;
+            history.push_back(clock);
+#define LOG(port, _) record(seen(top.port), history);
+            STATUS(LOG)
+        }
 
         const bool in_ready = bool(seen(top.p_s__axis__tready)), out_valid = bool(seen(top.p_m__axis__tvalid));
         const bool in_gap = pending && !valid;
         ready_low += !in_ready;
         idled += in_gap;
         if (valid && in_ready) {
+            if (const uint32_t delay = reset_delays[accepted.size()]) next_reset = clock + delay;
             accepted.push_back(clock);
             idled = 0;
         }
@@ -138,5 +152,8 @@ int main(int, char **argv) {
     write_words(trace, status);
     write_words(trace, offers);
     trace.close();
-    return !trace;
+    std::ofstream log("history", std::ios::binary);
+    write_words(log, history);
+    log.close();
+    return !trace || !log;
 }

@@ -24,6 +24,10 @@ class Driver:
         self._offers = bytearray()
         self._clock = self._ready_low = self._taken = self._packets = 0
         self._idled = self._held = self._stuck = self._watched = 0
+        self._flag_names = [name for name in plan.ports.status if name.startswith("status_")]
+        self._flags: list[int] | None = None
+        self._history = bytearray()
+        self._resets, self._next_reset = dict(plan.resets), -1
         self._unknown = ""
         self.ending: Ending | None = None
 
@@ -38,7 +42,7 @@ class Driver:
         ready = (
             self._ready[self._clock % len(self._ready)] and self._held >= self._holds[self._taken % len(self._holds)]
         )
-        values = {"aresetn": 1, "s_axis_tvalid": 0, "m_axis_tready": int(ready)}
+        values = {"aresetn": int(self._clock != self._next_reset), "s_axis_tvalid": 0, "m_axis_tready": int(ready)}
         if len(self._accepted) < len(plan.beats):
             beat = plan.beats[len(self._accepted)]
             valid = values["s_axis_tvalid"] = int(self._idled >= beat[0])
@@ -60,6 +64,9 @@ class Driver:
                 self._unknown, self.ending = name, Ending.UNKNOWN
                 return
             seen[name] = value
+        if (flags := [seen[name] for name in self._flag_names]) != self._flags:
+            self._flags = flags
+            self._history += self._clock.to_bytes(4, "little") + self._words(plan.ports.status)
 
         pending = len(self._accepted) < len(plan.beats)
         in_gap = pending and not self._applied["s_axis_tvalid"]
@@ -67,6 +74,8 @@ class Driver:
         self._ready_low += not seen["s_axis_tready"]
         self._idled += in_gap
         if accepted:
+            if len(self._accepted) in self._resets:
+                self._next_reset = self._clock + self._resets[len(self._accepted)]
             self._accepted.append(self._clock)
             self._idled = 0
         if seen["m_axis_tvalid"]:
@@ -103,5 +112,5 @@ class Driver:
         ports = self._plan.ports
         offers = np.frombuffer(self._offers, "<u4").reshape(-1, 2 + sum(map(word_count, ports.payload.values())))
         status = np.frombuffer(self._words(ports.status), "<u4")
-        accepted = np.array(self._accepted, np.uint32)
-        return Trace(self.ending, self._clock, self._ready_low, accepted, offers, status, self._unknown)
+        accepted, history = np.array(self._accepted, np.uint32), np.frombuffer(self._history, "<u4")
+        return Trace(self.ending, self._clock, self._ready_low, accepted, offers, status, history, self._unknown)
