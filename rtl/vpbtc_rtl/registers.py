@@ -67,6 +67,8 @@ _FLAGS = {
     "early_start": 2,
     "missing_start": 3,
     "bad_setting": 4,
+    "skipped": 5,
+    "overflow": 6,
     "damaged_slice": 16,
     "missing_slice": 17,
     "padded_slice": 18,
@@ -76,6 +78,7 @@ _FLAGS = {
     "unsupported": 22,
 }
 """The encoder has the low half of STATUS, and the decoder the high half."""
+_CAMERA_FLAGS = ("skipped", "overflow")
 
 
 def _has_settings(kind: str, core: Core) -> bool:
@@ -156,7 +159,8 @@ def markdown_table(kind: str, core: Core) -> str:
         register = _MAP[name]
         access = "read" if name in _SETTINGS and not _has_settings(kind, core) else register.access
         lines.append(f"| 0x{register.address:02X} | `{name.upper()}` | {access} | 0x{value:X} | {register.meaning} |")
-    flags = (f"{bit} `{name}`" for name, bit in _FLAGS.items() if _KINDS[bit // 16] == kind)
+    absent = (() if core.input == "camera" else _CAMERA_FLAGS) + (() if core.max_width else ("bad_setting",))
+    flags = (f"{bit} `{name}`" for name, bit in _FLAGS.items() if _KINDS[bit // 16] == kind and name not in absent)
     fields = (
         f"{f'{low + bits - 1}:' * (bits > 1)}{low} `{name}`"
         for name, (low, bits, _) in sorted(_BUILD.items(), key=lambda field: field[1])

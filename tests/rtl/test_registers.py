@@ -33,6 +33,7 @@ OFFSETS = {"ID": 0x00, "VERSION": 0x04, "BUILD": 0x08, "MAX_WIDTH": 0x0C, "SLICE
 OFFSETS |= {"STATUS": 0x20, "IRQ_MASK": 0x24, "FRAMES": 0x28, "COMMIT": 0x40, "WIDTH": 0x44, "HEIGHT": 0x48}
 OFFSETS |= {"QUALITY": 0x4C, "BETA": 0x50, "BUDGET": 0x54, "SEARCHES": 0x80, "DISTANCES": 0x84}
 BITS = {"short_line": 0, "long_line": 1, "early_start": 2, "missing_start": 3, "bad_setting": 4}
+BITS |= {"skipped": 5, "overflow": 6}
 BITS |= {"damaged_slice": 16, "missing_slice": 17, "padded_slice": 18, "aborted_frame": 19, "bad_header": 20}
 BITS |= {"stray_bytes": 21, "unsupported": 22}
 ENCODER, DECODER = {"ID": 0x56504245, "VERSION": 1}, {"ID": 0x56504244, "VERSION": 1}
@@ -52,9 +53,14 @@ class Rig:
     async def start(self):
         dut = self.dut
         for port in dut:
-            if re.fullmatch(r"aresetn|s_axi_(a?[wr]valid|[br]ready)|s_axis_tvalid|m_axis_tready", port._name):
+            if re.fullmatch(
+                r"aresetn|s_axi_(a?[wr]valid|[br]ready)|s_axis_tvalid|cam_(frame_valid|line_valid|data)|m_axis_tready",
+                port._name,
+            ):
                 port.value = 0
         Clock(dut.aclk, 10, "ns", impl="gpi").start(start_high=False)
+        if self.core.input == "camera":
+            Clock(dut.cam_clk, 14, "ns", impl="gpi").start(start_high=False)
         await RisingEdge(dut.aclk)
         dut.aresetn.value = 1
         await RisingEdge(dut.aclk)
@@ -75,10 +81,11 @@ class Rig:
         return int.from_bytes(response.data, "little")
 
     async def check_map(self, expected):
-        """The whole address space in one burst."""
+        """All words of the address space that are not 0."""
         words = np.frombuffer((await self.bus.read(0, 256)).data, "<u4").tolist()
         names = {offset: name for name, offset in OFFSETS.items()}
-        assert {names.get(4 * n, n): word for n, word in enumerate(words) if word} == expected
+        actual = {names.get(4 * n, n): word for n, word in enumerate(words) if word}
+        assert actual == expected, str(actual)
 
     async def send(self, beats):
         dut = self.dut
@@ -191,6 +198,35 @@ async def status(rig):
     assert (await rig.read("STATUS"), await rig.read("FRAMES")) == (0, 4)
 
 
+async def camera(rig):
+    dut, frame = rig.dut, rig.noise(8, 4)
+
+    async def expose():
+        await ClockCycles(dut.cam_clk, 20)
+        dut.cam_frame_valid.value = 1
+        for line in frame.planes[0].view("<u4").tolist():
+            for pixels in (*line, None):
+                await RisingEdge(dut.cam_clk)
+                dut.cam_line_valid.value, dut.cam_data.value = pixels is not None, pixels or 0
+        await RisingEdge(dut.cam_clk)
+        dut.cam_frame_valid.value = 0
+
+    for name, value in {"WIDTH": 8, "HEIGHT": 4, "COMMIT": 1, "IRQ_MASK": 0xFFFF_FFFF}.items():
+        await rig.write(name, value)
+    # With the output stopped, the first header cannot leave, and so the second frame finds no room.
+    rig.sink.clear_pause_generator()
+    rig.sink.pause = True
+    await expose()
+    await expose()
+    await ClockCycles(dut.aclk, 100)
+    rig.sink.pause = False
+    assert (await rig.sink.recv()).tdata == Reference(rig.core.coding).code(frame).data
+    expected = ENCODER | {"BUILD": 0x1802_0480, "MAX_WIDTH": 16, "SLICE_LINES": 32, "WIDTH": 8, "HEIGHT": 4}
+    await rig.check_map(expected | {"IRQ_MASK": 0x7F, "FRAMES": 1, "STATUS": mask("skipped")})
+    await rig.write("STATUS", mask("skipped"))
+    assert await rig.read("STATUS") == 0
+
+
 async def bare_decoder(rig):
     after_reset = DECODER | {"BUILD": 0x3801_0400, "MAX_WIDTH": 16, "WIDTH": 16, "HEIGHT": 9}
     await rig.check_map(after_reset)
@@ -228,6 +264,7 @@ AMBTC = Coding(mode="ambtc")
 CORES = {
     "settings": ("encoder", Core(coding=Coding(slice_lines=8), max_width=32, tlast="slice", search="table")),
     "status": ("encoder", Core(coding=Coding(mode="fixed"), width=8, height=4, search="tie")),
+    "camera": ("encoder", Core(coding=AMBTC, max_width=16, input="camera")),
     "bare_decoder": ("decoder", Core(coding=replace(AMBTC, bare=True), max_width=16)),
     "framed_decoder": ("decoder", Core(coding=AMBTC, max_width=16)),
 }
