@@ -138,6 +138,15 @@ def test_fusesoc_passes_beside_a_decoder_and_fails_on_a_fault_inside(small):
     assert status != 0 and "FAIL: m_axis_tdata is wrong" in output, output
 
 
+def test_the_lint_target_is_clean_only_with_the_waivers(small):
+    command = "fusesoc --cores-root . run --target lint vpbtc_encoder"
+    status, output = shell(command, small)
+    assert status == 0 and "%Warning" not in output, output
+    (small / "vpbtc_encoder.vlt").write_text("`verilator_config\n")
+    status, output = shell(command, small)
+    assert status != 0 and "%Warning" in output, output
+
+
 def test_the_instance_template_compiles_and_leaves_no_port_open(small):
     (small / "user.v").write_text('module user;\n`include "vpbtc_encoder.veo"\nendmodule\n')
     assert shell("iverilog -g2005 -Wportbind -Wimplicit -s user -o user.vvp user.v vpbtc_encoder.v", small) == (0, "")

@@ -74,7 +74,7 @@ def _blanking(core: Core) -> list[str]:
     """With the output ready."""
     coding, pixels = core.coding, core.pixels_per_clock
     multiple = max(8, 4 * pixels) if core.chroma == "422" else 4 if pixels < 4 else 1
-    needs = ["2 clocks of `cam_clk` between frames, and 1 between lines"] * (core.input == "camera")
+    needs = ["2 clocks of `cam_clk` and about 6 of `aclk` between frames"] * (core.input == "camera")
     if core.max_width is not None:
         needs.append("after a frame, the lines that its height lacks of a multiple of 4")
         needs += [f"after a line, the pixels that it lacks of a multiple of {multiple}"] * (multiple > 1)
