@@ -1,0 +1,177 @@
+"""Every proof: the block, its shrunken parameters, what is stated about it, and the fault that is planted in it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from vpbtc.config import Coding, Core
+from vpbtc.header import Header
+from vpbtc_rtl.blocks.conditioner import Conditioner
+from vpbtc_rtl.blocks.fifo import Fifo
+from vpbtc_rtl.blocks.framer import Framer
+from vpbtc_rtl.blocks.gearbox import Gearbox
+from vpbtc_rtl.blocks.line_buffer import LineBuffer
+from vpbtc_rtl.blocks.packer import Packer
+from vpbtc_rtl.blocks.planariser import Planariser
+from vpbtc_rtl.blocks.rgb_input import RgbInput
+from vpbtc_rtl.blocks.settings_check import SettingsCheck
+from vpbtc_rtl.blocks.skid import Skid
+from vpbtc_rtl.blocks.weber import Weber
+from vpbtc_rtl.blocks.widener import Widener
+from vpbtc_rtl.decoding.history import History
+from vpbtc_rtl.decoding.raster import Raster
+from vpbtc_rtl.decoding.resizer import Resizer
+from vpbtc_rtl.settings import Settings
+from vpbtc_sim.formal import buffers
+from vpbtc_sim.formal.bench import Bench
+from vpbtc_sim.formal.handshake import handshake, output
+from vpbtc_sim.formal.line_buffer import line_buffer
+from vpbtc_sim.formal.packer import packer
+from vpbtc_sim.formal.proof import Fault, Proof
+from vpbtc_sim.formal.weber import weber
+
+_GREY = Core(coding=Coding(mode="ambtc", slice_lines=4), width=6, height=6)
+_COLOUR = Core(coding=Coding(mode="ambtc", slice_lines=4, chroma="422"), width=5, height=6, pixels_per_clock=1)
+_RAGGED = replace(_GREY, width=22)
+_RUN_TIME = replace(_GREY, max_width=32)
+_DEFAULT_BETA = Coding(mode="vpbtc").beta_fixed
+
+
+def _conditioner_with_settings(b: Bench) -> None:
+    """A new frame waits for the release of the last one's settings, and then until its own have settled."""
+    handshake(b, 5, willing=b.block.release)
+
+
+PROOFS = {
+    "skid": Proof(Skid, (4,), buffers.skid, Fault("Mux(empty, given, spare)", "given", "in_order"), depth=2),
+    "fifo": Proof(
+        Fifo,
+        (2, 16, 4),
+        partial(buffers.fifo, depth=16, slack=4),
+        Fault("~level[self._free_bits :].all()", "~level[2:].all()", "no_overflow"),
+        depth=4,
+    ),
+    "gearbox": Proof(
+        Gearbox, (32, 1), buffers.gearbox, Fault("self._beats - 2", "self._beats - 3", "word_for_word"), depth=2
+    ),
+    "widener": Proof(
+        Widener,
+        (8, 4),
+        handshake,
+        Fault("m.If(self.o.ready & self.i.valid)", "m.If(self.i.valid)", "payload_stays"),
+        depth=2,
+    ),
+    "planariser": Proof(
+        Planariser, (2,), handshake, Fault("(self.o.ready & final)", "final", "payload_stays"), depth=2
+    ),
+    "settings_check": Proof(
+        SettingsCheck,
+        (8, Coding(), 32, 8),
+        handshake,
+        Fault("settings.width.eq(cfg.width)", "settings.width.eq(self.cfg.width)", "payload_stays"),
+        depth=2,
+    ),
+    "rgb_input": Proof(
+        RgbInput,
+        (replace(_COLOUR, input="rgb"),),
+        partial(handshake, patience=1),
+        Fault("beat.last.eq(1), again.eq(0)", "beat.last.eq(1)", "no_deadlock"),
+        depth=3,
+        reach=40,
+    ),
+    "conditioner": Proof(
+        Conditioner,
+        (_COLOUR, Settings.of(_COLOUR)),
+        partial(handshake, patience=2),
+        Fault("[filling.eq(1), aborting.eq(1)]", "aborting.eq(1)", "no_deadlock"),
+        depth=4,
+    ),
+    "conditioner_run_time": Proof(
+        Conditioner,
+        (_RUN_TIME, Settings.of(_RUN_TIME)),
+        _conditioner_with_settings,
+        Fault("m.d.sync += locked.eq(0)", "m.d.sync += locked.eq(locked)", "no_deadlock"),
+        depth=8,
+    ),
+    "framer": Proof(
+        Framer,
+        (32, Header.of(_GREY.coding, 6, 6, 0)),
+        partial(handshake, patience=2),
+        Fault("m.If(self.o.ready & valid)", "m.If(valid)", "payload_stays"),
+        depth=4,
+    ),
+    "line_buffer": Proof(
+        LineBuffer,
+        (_RAGGED,),
+        partial(line_buffer, width=_RAGGED.width),
+        Fault("Mux(less(b, a), b, a)", "a", "in_order"),
+        depth=10,
+        reach=36,
+    ),
+    "packer": Proof(
+        Packer,
+        (16, (8,), 8),
+        partial(packer, clocks=1, parts=(8,)),
+        Fault("carry & (full | flushing)", "carry & full", "in_order"),
+        depth=9,
+    ),
+    "packer_in_parts": Proof(
+        Packer,
+        (4, (5, 11), 8),
+        partial(packer, clocks=4, parts=(5, 11)),
+        Fault("turned.value & wrapped", "0", "in_order"),
+        depth=12,
+    ),
+    "packer_wide": Proof(
+        Packer,
+        (16, (25,), 64),
+        partial(packer, clocks=1, parts=(25,)),
+        Fault("Mux(ends, self._start, total)", "Mux(ends, 0, total)", "in_order"),
+        depth=8,
+    ),
+    "weber": Proof(
+        Weber,
+        (4, _DEFAULT_BETA),
+        partial(weber, beta=_DEFAULT_BETA),
+        Fault("contrast <= allowed", "contrast < allowed", "inequality"),
+        depth=6,
+    ),
+    "weber_run_time": Proof(
+        Weber,
+        (16, None),
+        partial(weber, beta=None),
+        Fault("(total + term)[1:]", "(total + term + 1)[1:]", "inequality"),
+        depth=11,
+    ),
+    "resizer_cutting": Proof(
+        Resizer,
+        (4, 1, 1),
+        partial(handshake, patience=3, registered=False),
+        Fault("m.If(self.i.valid & onward)", "m.If(self.i.valid)", "payload_stays"),
+        depth=5,
+    ),
+    "resizer_joining": Proof(
+        Resizer, (1, 4, 1), handshake, Fault("m.If(self.o.ready):", "m.If(1):", "valid_stays"), depth=2
+    ),
+    "history": Proof(
+        History,
+        (4,),
+        buffers.history,
+        Fault("self.room & (head != tail)", "head != tail", "stops"),
+        depth=6,
+        memories=False,
+    ),
+    "raster": Proof(
+        Raster,
+        (_GREY,),
+        output,
+        Fault(
+            "with m.If(move):\n                    m.d.sync += copy",
+            "with m.If(1):\n                    m.d.sync += copy",
+            "payload_stays",
+        ),
+        depth=2,
+        memories=False,
+    ),
+}
