@@ -31,21 +31,22 @@ def top_name(kind: str, core: Core) -> str:
 def core_verilog(kind: str, core: Core) -> str:
     """The Verilog of a core, under a header that lists its configuration and ports."""
     top = Top(build(kind, core))
-    return _header(kind, core, top) + _convert(top, top_name(kind, core))
+    return _header(kind, core, top) + verilog_of(top, top_name(kind, core))
 
 
 def block_verilog(component: wiring.Component, name: str) -> str:
     """The Verilog of any component, as module `name` with the ports of `BlockTop`."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise _bad_name(name)
-    return _convert(BlockTop(component), name)
+    return verilog_of(BlockTop(component), name)
 
 
 def _bad_name(name: str) -> ConfigError:
     return ConfigError(f"name {name!r} cannot name a Verilog module: use letters, digits and _, and no keyword")
 
 
-def _convert(top: wiring.Component, name: str) -> str:
+def verilog_of(top: wiring.Component, name: str) -> str:
+    """The Verilog of a component that already has flat ports and its own clock."""
     design = _plain_module_names(rtlil.convert(top, name=name, emit_src=False))
     design = "".join(map(_without_ram_zeros, re.split(r"(?m)^(?=module )", design)))
     yosys = subprocess.run(

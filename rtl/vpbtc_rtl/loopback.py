@@ -11,7 +11,7 @@ from amaranth.lib.wiring import Out
 from vpbtc.config import Core
 from vpbtc.errors import ConfigError
 from vpbtc_rtl.decoder import decoder_for
-from vpbtc_rtl.export import _convert, top_name
+from vpbtc_rtl.export import top_name, verilog_of
 from vpbtc_rtl.top import Top, build
 
 
@@ -43,4 +43,4 @@ class Loopback(wiring.Component):
 
 
 def loopback_verilog(core: Core) -> str:
-    return _convert(Top(Loopback(core)), top_name("loopback", core))
+    return verilog_of(Top(Loopback(core)), top_name("loopback", core))

@@ -17,7 +17,7 @@ from cocotbext.axi import AxiLiteBus, AxiLiteMaster, AxiResp, AxiStreamBus, AxiS
 
 from vpbtc.config import Coding, Core
 from vpbtc.frame import Frame
-from vpbtc_rtl.export import _convert, core_verilog, top_name
+from vpbtc_rtl.export import core_verilog, top_name, verilog_of
 from vpbtc_rtl.registers import c_header, markdown_table
 from vpbtc_rtl.top import Top, build
 from vpbtc_sim.decoding import code_frames, run_loopback
@@ -337,7 +337,7 @@ def test_the_pages_amaranth_example_carries_a_picture(rng):
     (example,) = re.findall(r"(?s)```python\n(.*?)```", PAGE)
     exec(example, names := {})
     core = Core(coding=AMBTC, width=8, height=4)
-    design = Design("link", _convert(Top(names["Link"](8, 4)), "link"), None)
+    design = Design("link", verilog_of(Top(names["Link"](8, 4)), "link"), None)
     run = run_loopback(core, [Frame((rng.integers(0, 256, (4, 8), np.uint8),))], "icarus", design=design)
     assert run.failures == []
     assert len(run.capture.packet_ends) == 4

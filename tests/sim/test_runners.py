@@ -9,7 +9,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.errors import ConfigError
-from vpbtc_rtl.export import _convert
+from vpbtc_rtl.export import verilog_of
 from vpbtc_rtl.top import Top
 from vpbtc_sim.design import Design
 from vpbtc_sim.errors import SimulationError
@@ -56,7 +56,7 @@ class Slice(wiring.Component):
 
 @cache
 def design():
-    return Design("slice", _convert(Top(Slice()), "slice"), lambda: Top(Slice()))
+    return Design("slice", verilog_of(Top(Slice()), "slice"), lambda: Top(Slice()))
 
 
 def stimulus(rng, traffic, fault=None):
