@@ -25,7 +25,8 @@ from vpbtc_sim.errors import SimulationError
 _FOLDER = "VPBTC_BENCH_FOLDER"
 _TIMESCALE = ("1ns", "1ps")
 # Yosys leaves widths implicit and cases incomplete, which Verilator would treat as fatal.
-_VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "-CFLAGS", "-O0")
+# Without -fno-expand, Verilator 5.052 wrongly merges ORs of shifted constants of different widths, as in our tables.
+_VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "-fno-expand", "-CFLAGS", "-O0")
 
 
 def load_job() -> Any:

@@ -88,8 +88,9 @@ def test_frames_back_to_back_with_gaps_and_back_pressure(mode, pixels, options, 
 
 @pytest.mark.parametrize("simulator", ["verilator", "amaranth"])
 def test_other_simulators_see_what_icarus_sees(simulator, built, mixed, seed, tmp_path):
-    core, design = built("encoder", "ambtc")
-    frames, traffic = mixed(core)[:2], {"gaps": 0.3, "stalls": 0.3, "seed": seed}
+    # Only `adaptive` has the tables that Verilator gets wrong without the launcher's flags.
+    core, design = built("encoder", "adaptive", 1) if simulator == "verilator" else built("encoder", "ambtc")
+    frames, traffic = mixed(core), {"gaps": 0.3, "stalls": 0.3, "seed": seed}
     capture = matching(core, design, frames, simulator, waves=tmp_path / "waves.vcd", **traffic)
     reference = matching(core, design, frames, **traffic)
     assert "m_axis_tdata" in (tmp_path / "waves.vcd").read_text()
