@@ -28,7 +28,6 @@ ROWS = [
     ("ecp5", "encoder", "7680-pixel lines", Core(search="table", pixels_per_clock=16, width=7680, height=4320)),
     ("ecp5", "encoder", "4:2:2", Core(coding=Coding(chroma="422"), pixels_per_clock=2)),
     ("ecp5", "encoder", "`--bpp 1`", Core(coding=Coding(bpp=1))),
-    ("ecp5", "encoder", "`--max-width 1920`", Core(max_width=1920)),
     ("ecp5", "encoder", "", Core(search="tie")),
     *(("ecp5", "encoder", "", Core(coding=Coding(mode=mode))) for mode in ("fixed", "tievq", "vpbtc", "ambtc")),
     ("ecp5", "decoder", "", Core()),
