@@ -1,0 +1,1 @@
+"""Single faults planted in the exported Verilog, to measure what the regression notices."""

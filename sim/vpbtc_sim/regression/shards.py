@@ -1,0 +1,61 @@
+"""The regression in parts that share nothing, so that they can run in any order and at the same time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from vpbtc.config import Core
+from vpbtc_sim.design import Design
+from vpbtc_sim.regression.cores import ADAPTIVE, KINDS, OTHER_MODES
+from vpbtc_sim.regression.coverage import Hits
+from vpbtc_sim.regression.harness import with_reset
+from vpbtc_sim.regression.sampling import sample
+from vpbtc_sim.regression.scenario import play
+from vpbtc_sim.regression.suite import scenarios
+
+
+@dataclass(frozen=True)
+class Result:
+    failures: list[str]
+    hits: Hits
+    runs: int
+    clocks: int
+
+
+@dataclass(frozen=True)
+class Shard:
+    kind: str
+    mode: str
+    seed: int
+    long: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.mode}-{self.kind}-seed{self.seed}"
+
+    @property
+    def core(self) -> Core:
+        return OTHER_MODES.get(self.mode, ADAPTIVE)
+
+    @property
+    def simulator(self) -> str:
+        """A single short frame is not worth a build."""
+        return "icarus" if self.mode in OTHER_MODES else "cxxrtl"
+
+    def design(self) -> Design:
+        return with_reset(Design.cached(self.kind, self.core))
+
+    def run(self, design: Design | None = None) -> Result:
+        """On the shard's own core, or on a `design` that claims to be it."""
+        design, failures, hits, clocks = design or self.design(), [], Hits(), []
+        for scenario in scenarios(self.kind, self.core, self.seed, self.long):
+            outcome = play(scenario, design, self.simulator)
+            failures += [outcome.failure] if outcome.failure else []
+            hits += sample(self.kind, outcome)
+            clocks.append(outcome.capture.clocks)
+        return Result(failures, hits, len(clocks), sum(clocks))
+
+
+def shards(first_seed: int, seeds: int, long: bool) -> list[Shard]:
+    """Each seed on both adaptive cores. The first also has the other modes, and if `long` the long scenarios."""
+    adaptive = [Shard(kind, "adaptive", first_seed + n, long and not n) for n in range(seeds) for kind in KINDS]
+    return adaptive + [Shard(kind, mode, first_seed) for mode in OTHER_MODES for kind in KINDS]
