@@ -42,7 +42,7 @@ def shift(state: Value, bits: int) -> Value:
     terms = list(state)
     while group := _shared(rows):
         users = rows[:, group].all(axis=1)
-        rows[:, group] &= ~users[:, None]
+        rows[:, group] &= ~np.reshape(users, (-1, 1))
         rows = np.column_stack([rows, users])
         terms.append(Cat(terms[n] for n in group).xor())
     return Cat(Cat(terms[n] for n in np.flatnonzero(row)).xor() for row in rows)
