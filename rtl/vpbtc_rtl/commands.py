@@ -16,7 +16,7 @@ from vpbtc_rtl.synthesis.targets import TARGETS
 _kind_argument = click.argument("kind", metavar="CORE")
 
 
-@click.command()
+@click.command(short_help="Write a core as Verilog, with its datasheet and testbench.")
 @_kind_argument
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder for the files. Made if missing.")
 @core_options
