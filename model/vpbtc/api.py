@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vpbtc.codec.colour import convert
 from vpbtc.codec.encoder import Encoder
-from vpbtc.codec.rectangle import Rectangle
-from vpbtc.codec.request import Request, bare_header
+from vpbtc.codec.request import Request
 from vpbtc.codec.threads import thread_count
 from vpbtc.codec.window import Source
 from vpbtc.config import Coding
@@ -115,14 +114,16 @@ def decode_frames(
     chroma: str | None = None,
 ) -> Iterator[NDArray[np.uint8]]:
     """Yield each picture of a stream, in bytes or in a binary file, as soon as its last byte is in. See `decode`."""
-    tables = None if codebook is None else load_tables(codebook)
-    request = Request(
-        tables=tables,
-        threads=thread_count(threads),
+    request = Request.of(
+        codebook=codebook,
+        threads=threads,
         enhance=enhance,
         salvage=salvage,
-        bare=bare_header(bare, mode, size, chroma, tables),
-        crop=None if crop is None else Rectangle.of(crop),
+        crop=crop,
+        bare=bare,
+        mode=mode,
+        size=size,
+        chroma=chroma,
     )
     frames = request.frames(data, lambda finding: warnings.warn(str(finding), stacklevel=1))
     if rectangle := request.crop:

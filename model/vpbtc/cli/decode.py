@@ -18,7 +18,6 @@ from vpbtc.files import write_frames
 from vpbtc.files.input import input_name
 from vpbtc.files.layouts import named_layout
 from vpbtc.files.output import is_standard_output
-from vpbtc.tables import load_tables
 
 if TYPE_CHECKING:
     from vpbtc.codec.findings import Finding
@@ -84,20 +83,20 @@ def decode(
 
     `-` is standard input, or Y4M on standard output.
     """
-    from vpbtc.codec.rectangle import Rectangle
-    from vpbtc.codec.request import Request, bare_header
-    from vpbtc.codec.threads import thread_count
+    from vpbtc.codec.request import Request
 
     if as_json and is_standard_output(target):
         context.fail("--json and the pictures cannot share standard output: name an output file")
-    tables = None if codebook is None else load_tables(codebook)
-    request = Request(
-        tables=tables,
-        threads=thread_count(threads),
+    request = Request.of(
+        codebook=codebook,
+        threads=threads,
         enhance=enhance,
         salvage=salvage,
-        bare=bare_header(bare, mode, size, chroma, tables),
-        crop=None if crop is None else Rectangle.of(crop),
+        crop=crop,
+        bare=bare,
+        mode=mode,
+        size=size,
+        chroma=chroma,
     )
     findings = []
     count = 0

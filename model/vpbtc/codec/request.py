@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,15 +11,16 @@ from vpbtc.codec.bare import bare_hint, read_bare
 from vpbtc.codec.crop import read_around
 from vpbtc.codec.findings import Report
 from vpbtc.codec.rectangle import Rectangle
+from vpbtc.codec.threads import thread_count
 from vpbtc.codec.window import Source
 from vpbtc.config import MODES, Coding, check_choice, check_size
 from vpbtc.errors import ConfigError
 from vpbtc.frame import Frame
 from vpbtc.header import Header
-from vpbtc.tables import Tables, default_tables
+from vpbtc.tables import Tables, default_tables, load_tables
 
 
-def bare_header(
+def _bare_header(
     bare: bool, mode: str | None, size: tuple[int, int] | None, chroma: str | None, tables: Tables | None
 ) -> Header | None:
     """The header that a bare stream lacks, from what the user says of it. None for a framed stream."""
@@ -39,7 +41,7 @@ def bare_header(
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """`bare` comes from `bare_header`."""
+    """`bare` is the header that a bare stream lacks."""
 
     tables: Tables | None
     threads: int
@@ -47,6 +49,31 @@ class Request:
     salvage: bool
     bare: Header | None
     crop: Rectangle | None
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        codebook: str | os.PathLike[str] | None,
+        threads: int | None,
+        enhance: bool,
+        salvage: bool,
+        crop: tuple[int, ...] | None,
+        bare: bool,
+        mode: str | None,
+        size: tuple[int, int] | None,
+        chroma: str | None,
+    ) -> Request:
+        """From the options of `vpbtc decode`, which are also the keywords of `vpbtc.decode`."""
+        tables = None if codebook is None else load_tables(codebook)
+        return cls(
+            tables=tables,
+            threads=thread_count(threads),
+            enhance=enhance,
+            salvage=salvage,
+            bare=_bare_header(bare, mode, size, chroma, tables),
+            crop=None if crop is None else Rectangle.of(crop),
+        )
 
     def __post_init__(self) -> None:
         if self.bare and self.salvage:
