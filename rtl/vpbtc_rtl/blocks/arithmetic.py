@@ -30,6 +30,18 @@ def tabulate(function: Callable[[int], int], address: Value, width: int | None =
     return lookup([function(entry) for entry in range(1 << len(address))], address, width)
 
 
+def pick(choices: Sequence[Value], index: Value) -> Value:
+    """One of a power of two of choices, by a tree of multiplexers that constants can prune."""
+    for select in index[: (len(choices) - 1).bit_length()]:
+        choices = [Mux(select, b, a) for a, b in zip(choices[::2], choices[1::2], strict=True)]
+    return choices[0]
+
+
+def pick_word(words: Value, index: Value, bits: int) -> Value:
+    """`pick` among the pieces of `words`, the first lowest."""
+    return pick([words[low : low + bits] for low in range(0, len(words), bits)], index)
+
+
 def add(a: Value, b: Value, width: int | None = None) -> Value:
     """A narrow sum as gates: an FPGA's carry chain spends several LUTs on its two ends."""
     bits, carry = [], Const(0)

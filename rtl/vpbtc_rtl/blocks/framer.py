@@ -8,17 +8,10 @@ from amaranth.lib.wiring import In, Out
 
 from vpbtc.header import COUNTER_OFFSET, HEADER_BYTES, HEADER_FIELDS, SLICE_HEAD_BYTES, SLICE_MARKER, UNIT, Header
 from vpbtc_rtl.blocks import crc
+from vpbtc_rtl.blocks.arithmetic import pick_word
 from vpbtc_rtl.blocks.packer import STATUS_BYTE
 from vpbtc_rtl.layouts import GAP_BITS, End, packed
 from vpbtc_rtl.settings import CHECKED, Settings
-
-
-def _pick(words: Value, index: Value, bits: int) -> Value:
-    """A word of `words`, by a tree of multiplexers that constants can prune."""
-    choices = [words[low : low + bits] for low in range(0, len(words), bits)]
-    for select in index[: (len(choices) - 1).bit_length()]:
-        choices = [Mux(select, b, a) for a, b in zip(choices[::2], choices[1::2], strict=True)]
-    return choices[0]
 
 
 class Framer(wiring.Component):
@@ -63,7 +56,8 @@ class Framer(wiring.Component):
         ends = in_payload & (given.tag.end != End.NOTHING)
         stamp = at_status & (in_tail | (ends & ~given.spill))
         done = at_end & (stamped | (stamp if status_word == unit_words - 1 else 0))
-        tag = given.tag.shape()(Mux(in_tail, closing, given.tag)) if status_word == unit_words - 1 else closing
+        marks = given.tag.shape()(Mux(in_tail, closing, given.tag))
+        tag = marks if status_word == unit_words - 1 else closing
         frame_ends = ~in_header & (tag.end != End.SLICE)
         with m.If(in_payload):
             m.d.sync += closing.eq(given.tag)
@@ -83,9 +77,8 @@ class Framer(wiring.Component):
                 m.d.sync += in_payload.eq(0 if head_words else ~frame_ends)
                 m.d.sync += number.eq(Mux(in_header, 0, number + 1))
 
-        header = _pick(Cat(self._before_counter(), counter, Const(0, 32)), Cat(place, stamped), bits)
+        header = pick_word(Cat(self._before_counter(), counter, Const(0, 32)), Cat(place, stamped), bits)
         head = Cat(Const(int.from_bytes(SLICE_MARKER, "little"), 16), counter[:4], number, Const(0, 12))[:32]
-        marks = given.tag.shape()(Mux(in_tail, closing, given.tag))
         status = Cat(marks.padded & (marks.end != End.ABORTED), marks.end == End.ABORTED)
         word = Signal(bits, reset_less=True)
         valid, sealing, final, last = Signal(), Signal(), Signal(), Signal()
@@ -93,7 +86,7 @@ class Framer(wiring.Component):
             m.d.sync += [
                 word.eq(
                     Mux(in_header, header, 0)
-                    | Mux(in_head, _pick(head, place, bits), 0)
+                    | Mux(in_head, pick_word(head, place, bits), 0)
                     | Mux(in_payload, given.data, 0)
                     | Mux(stamp, status << status_shift, 0)
                 ),

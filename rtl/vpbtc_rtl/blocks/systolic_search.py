@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Const, Value
 
-from vpbtc_rtl.blocks.arithmetic import add, count_ones, lesser, lookup, tabulate
+from vpbtc_rtl.blocks.arithmetic import add, count_ones, lesser, lookup, pick, tabulate
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 
@@ -66,9 +66,7 @@ class SystolicSearch(Stage):
                     bitmap[bits[slot]] ^ (run[element] >> bits[slot] & 1) if slot < len(bits) else Const(0)
                     for run, bits in zip(runs, flips, strict=True)
                 ]
-                for select in token[: self.clocks.bit_length() - 1]:
-                    choices = [Mux(select, b, a) for a, b in zip(choices[::2], choices[1::2], strict=True)]
-                slots.append(choices[0])
+                slots.append(pick(choices, token))
             return Cat(slots)
 
         def change(wrong: Value, token: Value) -> Value:

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
-from amaranth.hdl import Mux, Value
+from amaranth.hdl import Mux
 
+from vpbtc_rtl.blocks.arithmetic import pick_word
 from vpbtc_rtl.blocks.rom import read_rom
 from vpbtc_rtl.pipeline import Stage, Timed, Timeline
 
 _BITS = 7
-
-
-def _pick(four: Value, which: Value) -> Value:
-    low, high = (Mux(which[0], pair[_BITS:], pair[:_BITS]) for pair in (four[: 2 * _BITS], four[2 * _BITS :]))
-    return Mux(which[1], high, low)
 
 
 class TableSearch(Stage):
@@ -35,7 +32,7 @@ class TableSearch(Stage):
         address = t.step("address", lambda bitmap: bitmap[:15] ^ bitmap[15].replicate(15), bitmap)
         row, which, half = (address.map(itemgetter(bits)) for bits in (slice(3, 15), slice(2), 2))
         halves = [
-            t.step(f"pick{n}", _pick, read_rom(t, f"four{n}", table, 4 * _BITS, row), which)
+            t.step(f"pick{n}", partial(pick_word, bits=_BITS), read_rom(t, f"four{n}", table, 4 * _BITS, row), which)
             for n, table in enumerate(tables)
         ]
         return {"number": t.step("number", Mux, half, halves[1], halves[0])}
