@@ -1,6 +1,6 @@
 """The decoder's optional 3x3 filter: each pixel moves toward its neighbours, each of which has a limited pull.
 
-`docs/enhance.md` states the rule, and what a block's *class* and *grade* are.
+`docs/modes.md` states the rule, and what a block's *class* and *grade* are.
 """
 
 from __future__ import annotations

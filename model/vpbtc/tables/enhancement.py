@@ -1,4 +1,4 @@
-"""The constants and the trained weights of the decoder's optional filter. `docs/enhance.md` states its rule."""
+"""The constants and the trained weights of the decoder's optional filter. `docs/modes.md` states its rule."""
 
 from __future__ import annotations
 

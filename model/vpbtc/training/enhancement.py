@@ -1,6 +1,6 @@
 """`python -m vpbtc.training.enhancement DIR -o FILE` trains the weights of the decoder's optional filter.
 
-`docs/enhance.md` states the filter's rule, and defines grade, class, step and limit. Each grade and class has its own
+`docs/modes.md` states the filter's rule, and defines grade, class, step and limit. Each grade and class has its own
 filter, which is a regularised least-squares fit of the coding error to the differences between neighbours.
 """
 

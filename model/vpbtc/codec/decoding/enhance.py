@@ -1,4 +1,4 @@
-"""The decoder's optional filter, by the rule of `docs/enhance.md`. `decoding.slices` says what block info is."""
+"""The decoder's optional filter, by the rule of `docs/modes.md`. `decoding.slices` says what block info is."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The optional filter of `docs/enhance.md`, on the same sample of eight blocks at once."""
+"""The optional filter of `docs/modes.md`, on the same sample of eight blocks at once."""
 
 from __future__ import annotations
 
