@@ -25,7 +25,11 @@ def top_name(kind: str, core: Core) -> str:
 
 def core_verilog(kind: str, core: Core) -> str:
     """The Verilog of a core, under a comment that lists its configuration and ports."""
-    top = Top(build(kind, core))
+    return top_verilog(Top(build(kind, core)), kind, core)
+
+
+def top_verilog(top: Top, kind: str, core: Core) -> str:
+    """The same, for a caller that has built the top module already."""
     name = top_name(kind, core)
     return header_comment(name, kind, core, top.port_table()) + verilog_of(top, name, asic=core.target == ASIC)
 
