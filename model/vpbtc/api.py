@@ -12,7 +12,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from itertools import islice
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,8 @@ from vpbtc.format.default_mode import default_mode
 from vpbtc.format.samples import RGB, YCBCR_444
 from vpbtc.frame import Frame
 from vpbtc.tables import default_tables, load_tables
+from vpbtc.udp.address import Address, is_udp_url
+from vpbtc.udp.receiver import Limits, Receiver, Tally
 
 if TYPE_CHECKING:
     from vpbtc.papers.running import Result
@@ -229,11 +232,18 @@ def decode_frames(
     chroma: str | None = None,
     depth: int | None = None,
     bayer: str | None = None,
+    frames: int | None = None,
+    timeout: float | None = None,
 ) -> Iterator[NDArray[Any]]:
     """Decode a stream of any number of frames, one at a time.
 
     Args:
         data, codebook, threads, enhance, salvage, crop, bare, mode, size, chroma, depth, bayer: as in `decode`.
+            `data` may also be "udp://HOST:PORT", an address of this machine. The call itself starts to listen there.
+            What gets lost is filled in, with a warning. The port is free again when the iterator ends or is dropped.
+        frames: stop after so many frames.
+        timeout: for udp://, stop when nothing intact has come for so many seconds. None means 5, counted from the
+            first datagram on, and `math.inf` means never.
 
     Returns:
         An iterator that gives each picture, as `decode` would, as soon as its last byte has been read.
@@ -242,7 +252,10 @@ def decode_frames(
         ConfigError: an argument is out of range, or conflicts with another. The call itself raises this.
         StreamError, VpbtcError: as in `decode`, with its warnings, but any number of frames is fine. Errors of the
             stream come from the iteration, after the frames before them.
+        VpbtcError: the address cannot be listened on, which the call itself raises; or no frame came in time.
     """
+    limits = Limits(frames, timeout)
+    limits.check_source(is_udp_url(data), bare)
     request = Request.of(
         codebook=codebook,
         threads=threads,
@@ -256,11 +269,16 @@ def decode_frames(
         depth=depth,
         bayer=bayer,
     )
-    frames = _frames_of_file(request, data) if isinstance(data, str | os.PathLike) else _frames(request, data)
+    if is_udp_url(data):
+        decoded = _frames_of_port(request, data, limits)
+    else:
+        decoded = _frames_of_file(request, data) if isinstance(data, str | os.PathLike) else _frames(request, data)
+        decoded = decoded if frames is None else islice(decoded, frames)
     if rectangle := request.crop:
-        frames = (rectangle.cut(frame, _unsubsampled_layout(frame)) for frame in frames)
-    # Salvage fills in a frame from the one before, so the caller gets a copy that is safe to draw on.
-    return (_picture(frame).copy() if salvage else _picture(frame) for frame in frames)
+        decoded = (rectangle.cut(frame, _unsubsampled_layout(frame)) for frame in decoded)
+    # Lost lines are filled in from the frame before, so the caller gets a copy that is safe to draw on.
+    may_fill = salvage or is_udp_url(data)
+    return (_picture(frame).copy() if may_fill else _picture(frame) for frame in decoded)
 
 
 def paper(
@@ -360,6 +378,25 @@ def _frames_of_file(request: Request, path: FilePath) -> Iterator[Frame]:
             yield from _frames(request, file)
     except OSError as error:
         raise VpbtcError(f"{input_name(path)}: cannot read: {error.strerror or error}") from None
+
+
+def _frames_of_port(request: Request, url: str, limits: Limits) -> Iterator[Frame]:
+    """This listens at once. Since the generator is already inside `with`, dropping it frees the port."""
+    from vpbtc.udp.listener import Listener
+
+    def listen() -> Iterator[Frame | None]:
+        with Listener(Address.parse(url)) as listener:
+            yield None
+            yield from Receiver(url, request, limits, _warn_and_forget, Tally()).frames(listener.batches())
+
+    frames = listen()
+    next(frames)
+    return cast(Iterator[Frame], frames)
+
+
+def _warn_and_forget(finding: object) -> None:
+    """`warnings.warn` keeps every text that it has shown, which an endless capture cannot afford."""
+    warnings.warn_explicit(str(finding), UserWarning, __name__, 0, module=__name__, registry=None)
 
 
 def _warn(finding: object) -> None:

@@ -1,7 +1,7 @@
 """Keeping the whole frames so far when a live input drops, or a signal ends the command.
 
-A pipe or a device cannot be read again, so a command that reads one must not throw its output away. It wraps all its
-writing in a `Capture`, and takes its frames through it:
+A pipe, a device or a UDP port cannot be read again, so a command that reads one must not throw its output away. It
+wraps all its writing in a `Capture`, and takes its frames through it:
 
     with Capture(source, target) as capture, atomic_output(target) as file:
         for frame in capture.frames(with_progress(read_frames(source))):
@@ -26,6 +26,7 @@ from typing import Any, BinaryIO, TypeVar, cast
 from vpbtc.cli.messages import say
 from vpbtc.errors import VpbtcError
 from vpbtc.files.output_file import output_name
+from vpbtc.udp.address import is_udp_url
 
 Item = TypeVar("Item")
 _STDIN, _STDOUT = 0, 1
@@ -37,14 +38,14 @@ class Capture:
     """The frames that a command takes from `source` for `target`. If `source` is a regular file, this does nothing.
 
     A signal acts at once while the command waits for input. At other times it is held until the next wait, so that no
-    frame is half written. It is never held if `target` is a pipe or a device, where a write may block for ever.
+    frame is half written. It is never held if `target` is not a file, since a write may then block for long.
     """
 
     def __init__(self, source: str, target: str) -> None:
         self.count = 0
         """The frames passed on so far."""
         self._target = target
-        self._live = _is_pipe_or_device(source, _STDIN)
+        self._live = is_udp_url(source) or _is_pipe_or_device(source, _STDIN)
         self._ending: BaseException | None = None
         """What ended the input early."""
         self._handlers: dict[int, Callable[[int, FrameType | None], Any]] = {}
@@ -55,7 +56,8 @@ class Capture:
 
     def __enter__(self) -> Capture:
         may_handle_signals = threading.current_thread() is threading.main_thread()
-        if self._live and may_handle_signals and not _is_pipe_or_device(self._target, _STDOUT):
+        may_block = is_udp_url(self._target) or _is_pipe_or_device(self._target, _STDOUT)
+        if self._live and may_handle_signals and not may_block:
             for number in _ENDING_SIGNALS:
                 # A signal that is ignored, as under `nohup`, stays so.
                 if callable(handler := signal.getsignal(number)):
@@ -103,6 +105,15 @@ class Capture:
         self._has_reader = True
         self._is_waiting = False
         return io.BufferedReader(_LiveFile(cast(io.BufferedIOBase, file), self._waiting))
+
+    def poller(self) -> Callable[[], bool]:
+        """In place of `reader`, for an input that never waits for long and can end by itself.
+
+        From now on every signal is held. The result tells whether one has come.
+        """
+        self._has_reader = True
+        self._is_waiting = False
+        return lambda: self._held_signal is not None
 
     @contextmanager
     def _waiting(self) -> Iterator[None]:

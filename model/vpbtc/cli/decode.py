@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import click
@@ -14,6 +15,7 @@ from vpbtc.cli.messages import say
 from vpbtc.cli.options import INPUT_OR_OUTPUT, parse_crop, parse_size, pixel_format_option, threads_option
 from vpbtc.cli.progress import with_progress
 from vpbtc.cli.text_layout import modes_that
+from vpbtc.cli.udp_input import limits_for, summary, watched_batches
 from vpbtc.cli.vpb_input import open_stream
 from vpbtc.errors import StreamError, VpbtcError
 from vpbtc.files import write_frames
@@ -23,6 +25,9 @@ from vpbtc.files.pixel_formats import pixel_format_named
 from vpbtc.files.writers.names import is_video
 from vpbtc.format.modes import MODES
 from vpbtc.format.samples import BAYERS, CHROMAS, DEFAULT_DEPTH, MAX_DEPTH, YCBCR_444
+from vpbtc.udp.address import Address, is_udp_url
+from vpbtc.udp.listener import Listener
+from vpbtc.udp.receiver import DEFAULT_TIMEOUT, Limits, Receiver, Tally
 
 if TYPE_CHECKING:
     from vpbtc.codec.cropping.rectangle import Rectangle
@@ -31,6 +36,8 @@ if TYPE_CHECKING:
 
 _BARE_MODES = [name for name, mode in MODES.items() if mode.has_fixed_length]
 _ENHANCED_MODES = modes_that(lambda mode: mode.has_enhancement)
+_MAX_LIVE_FINDINGS = 10_000
+"""`--json` lists no more for a UDP capture, which may have no end."""
 
 
 @click.command(short_help="Turn a .vpb stream back into a picture or a video.")
@@ -51,6 +58,14 @@ _ENHANCED_MODES = modes_that(lambda mode: mode.has_enhancement)
     help=f"The bits of a bare stream's samples.  [default: {DEFAULT_DEPTH}]",
 )
 @click.option("--bayer", type=click.Choice(BAYERS), help="The pattern of a bare stream that is a mosaic.")
+@click.option("--frames", "frame_count", type=int, metavar="N", help="Stop after N frames.")
+@click.option(
+    "--timeout",
+    type=float,
+    metavar="SECONDS",
+    help="For udp://, stop when nothing intact has come for so long; inf never does."
+    f"  [default: {DEFAULT_TIMEOUT}, from the first datagram on]",
+)
 @pixel_format_option("The layout of raw or Y4M output")
 @threads_option
 @json_option
@@ -69,6 +84,8 @@ def decode(
     chroma: str | None,
     depth: int | None,
     bayer: str | None,
+    frame_count: int | None,
+    timeout: float | None,
     pixel_format: str | None,
     threads: int | None,
     as_json: bool,
@@ -76,12 +93,21 @@ def decode(
     """Turn the stream IN.vpb into the picture or video OUT, whose extension picks the format.
 
     Deep samples keep their depth, and a mosaic stays a mosaic. `-` is standard input, or Y4M on standard output.
+    In place of IN.vpb, udp://HOST:PORT listens on that address of this machine, and fills in what gets lost.
     """
+    if as_json and is_standard_output(target):
+        context.fail("--json and the pictures cannot share standard output: name an output file")
+    limits = Limits(frame_count, timeout)
+    limits.check_source(is_udp_url(source), bare)
+    listener = None
+    if is_udp_url(source):
+        limits = limits_for(target, limits)
+        # Before the codec loads, so that nothing is missed meanwhile.
+        listener = context.with_resource(Listener(Address.parse(source)))
+
     from vpbtc.codec.request import Request
     from vpbtc.files.writers.output_file import frames_that_fit
 
-    if as_json and is_standard_output(target):
-        context.fail("--json and the pictures cannot share standard output: name an output file")
     request = Request.of(
         codebook=codebook,
         threads=threads,
@@ -95,32 +121,40 @@ def decode(
         depth=depth,
         bayer=bayer,
     )
-    findings = []
+    findings: list[dict[str, object]] = []
     capture = Capture(source, target)
+    tally = Tally()
 
     def report(finding: Finding) -> None:
-        if as_json:
+        if as_json and not (listener and len(findings) >= _MAX_LIVE_FINDINGS):
             findings.append(asdict(finding))
-        else:
+        elif not listener:  # Losses are many on a network, so they are counted.
             say(f"{input_name(source)}: {finding}")
 
-    def frames() -> Iterator[Frame]:
+    def cropped(decoded: Iterator[Frame]) -> Iterator[Frame]:
+        return _cropped(decoded, request.crop, target, pixel_format) if request.crop else decoded
+
+    def read() -> Iterator[Frame]:
         with open_stream(source, capture.reader) as file:
             try:
-                decoded = request.frames(file, report)
-                if request.crop:
-                    decoded = _cropped(decoded, request.crop, target, pixel_format)
-                yield from decoded
+                yield from cropped(islice(request.frames(file, report), limits.frames))
             except StreamError as error:
                 if salvage or bare:
                     raise
                 raise _suggesting_salvage(error) from None
 
     with capture:
-        kept = capture.frames(with_progress(frames_that_fit(target, frames(), pixel_format)))
-        write_frames(target, kept, inputs=(source, codebook), pixel_format=pixel_format, notify=say)
+        if listener:
+            receiver = Receiver(str(listener.address), request, limits, report, tally)
+            received = receiver.frames(watched_batches(listener, tally, capture.poller()))
+            frames = frames_that_fit(target, cropped(received), pixel_format)
+        else:
+            frames = with_progress(frames_that_fit(target, read(), pixel_format))
+        write_frames(target, capture.frames(frames), inputs=(source, codebook), pixel_format=pixel_format, notify=say)
+        if listener and not as_json:
+            say(summary(tally))
     if as_json:
-        print_json({"frames": capture.count, "findings": findings})
+        print_json({"frames": capture.count, "findings": findings} | ({"udp": asdict(tally)} if listener else {}))
 
 
 def _suggesting_salvage(error: StreamError) -> VpbtcError:

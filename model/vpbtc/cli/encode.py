@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,7 +25,7 @@ from vpbtc.cli.options import (
 from vpbtc.cli.progress import with_progress
 from vpbtc.cli.text_layout import decibels
 from vpbtc.config import Coding
-from vpbtc.errors import VpbtcError
+from vpbtc.errors import ConfigError, VpbtcError
 from vpbtc.files.input_options import InputOptions
 from vpbtc.files.output_file import atomic_output, is_standard_output
 from vpbtc.files.sequences import files_of
@@ -29,12 +33,15 @@ from vpbtc.files.writers.names import is_named_as_pictures
 from vpbtc.format.modes import BUDGET_BITS
 from vpbtc.format.samples import DEFAULT_DEPTH, SampleFormat
 from vpbtc.format.steps import step_size
+from vpbtc.udp.address import Address, is_udp_url
 
 if TYPE_CHECKING:
     from vpbtc.frame import Frame
 
 _MAX_MEASURED_PIXELS = 1 << 25
 """The summary has no PSNR for a larger frame, whose decoded copy could run out of memory."""
+_Write = Callable[[bytes, Fraction | None], None]
+"""Takes the bytes of a frame, and its rate."""
 
 
 @dataclass
@@ -69,12 +76,31 @@ class _Totals:
         return 8 * self.stream_bytes / self.pixels
 
 
+def _parse_rate(text: str) -> Fraction:
+    """Frames a second, from a number or a ratio."""
+    if re.fullmatch(r"[0-9]{1,5}(\.[0-9]{1,4}|/0*[1-9][0-9]{0,4})?", text) and (rate := Fraction(text)):
+        return rate
+    raise click.BadParameter(f"{text!r} is not a frame rate: write it like 30, 12.5 or 30000/1001")
+
+
 @click.command(
     short_help="Compress a picture or a video into a .vpb stream.", params=list(coding_parameters().values())
 )
 @click.argument("source", metavar="IN", type=INPUT_OR_OUTPUT)
 @click.argument("target", metavar="OUT.vpb", type=INPUT_OR_OUTPUT)
 @input_options
+@click.option(
+    "--frame-rate",
+    type=_parse_rate,
+    metavar="FPS",
+    help="Frames a second, in the stream and as the pace of udp://.  [default: the input's; else udp:// sends 25]",
+)
+@click.option(
+    "--packet-bytes",
+    type=int,
+    metavar="N",
+    help="For udp://, the most bytes in a datagram.  [default: what fits an MTU of 1500]",
+)
 @threads_option
 @json_option
 @click.pass_context
@@ -84,6 +110,8 @@ def encode(
     source: str,
     target: str,
     inputs: InputOptions,
+    frame_rate: Fraction | None,
+    packet_bytes: int | None,
     threads: int | None,
     as_json: bool,
     **options: Any,
@@ -91,7 +119,7 @@ def encode(
     """Compress the picture or video IN into a stream.
 
     Colour stays colour, unless `--chroma grey`. `-` is standard input or output. IN may be numbered
-    files, as in frame%04d.png.
+    files, as in frame%04d.png. In place of OUT.vpb, udp://HOST:PORT sends the stream there at its frame rate.
     """
     from vpbtc.codec.encode_warnings import WINDOWED, EncodeWarnings
     from vpbtc.codec.encoding.encoder import Encoder
@@ -117,15 +145,21 @@ def encode(
         may_be_changed = True
         say(line)
 
-    with Capture(source, target) as capture, atomic_output(target, inputs=(*files_of(source), codebook)) as file:
-        # `vpbtc encode *.png` in a folder of two would replace the second picture.
-        if is_named_as_pictures(target):
-            raise VpbtcError(f"{target}: the output is a stream, not a picture or a video: end its name in .vpb")
+    if is_udp_url(source):
+        context.fail("udp:// carries a stream, and IN is a picture or a video: `vpbtc decode` receives one")
+    if is_udp_url(target):
+        output = _to_address(target, coding, packet_bytes)
+    elif packet_bytes is None:
+        output = _to_file(target, inputs=(*files_of(source), codebook))
+    else:
+        context.fail("--packet-bytes is for a udp:// address, and does not change a stream: leave it out")
+    with Capture(source, target) as capture, output as write:
         for number, frame in enumerate(capture.frames(with_progress(read_input(source, inputs, notify)))):
             coding.refuse_idle_budget(frame)
+            if frame_rate:
+                frame = replace(frame, rate=frame_rate)
             data = encoder.encode(frame)
-            file.write(data)
-            file.flush()  # The far end of a pipe must not wait for the next frame.
+            write(data, frame.rate)
             warnings.check(number, frame, data)
             totals.add(frame, coding, data)
 
@@ -140,6 +174,32 @@ def encode(
         click.echo(f"{printable(target)}: {_summary(coding, totals, frame, psnr, may_be_changed)}")
         if coding.bare:
             click.echo(_how_to_decode_bare(coding, frame, with_codebook=codebook is not None))
+
+
+@contextmanager
+def _to_file(target: str, inputs: tuple[str | None, ...]) -> Iterator[_Write]:
+    with atomic_output(target, inputs=inputs) as file:
+        # `vpbtc encode *.png` in a folder of two would replace the second picture.
+        if is_named_as_pictures(target):
+            raise VpbtcError(f"{target}: the output is a stream, not a picture or a video: end its name in .vpb")
+
+        def write(data: bytes, rate: Fraction | None) -> None:
+            file.write(data)
+            file.flush()  # The far end of a pipe must not wait for the next frame.
+
+        yield write
+
+
+@contextmanager
+def _to_address(url: str, coding: Coding, packet_bytes: int | None) -> Iterator[_Write]:
+    from vpbtc.udp.sender import Sender
+
+    if coding.bare:
+        raise ConfigError("a bare stream has no slice heads to sort datagrams by: leave out --bare")
+    with Sender(Address.parse(url), packet_bytes) as sender:
+        yield sender.send
+    if late := sender.schedule.seconds_lost:
+        say(f"fell {late:.1f} seconds behind the frame rate: the input or the encoder was too slow")
 
 
 def _fixed_quality(coding: Coding) -> int | None:

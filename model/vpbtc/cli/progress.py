@@ -14,7 +14,8 @@ Item = TypeVar("Item")
 _REFRESH_SECONDS = 0.25
 
 
-def _replace_line(text: str) -> None:
+def replace_line(text: str) -> None:
+    """Show `text` in place of the line that is showing. The caller checks that there is a terminal."""
     write_to_stderr(f"{CLEAR_LINE}{text}")
 
 
@@ -27,9 +28,9 @@ def with_progress(frames: Iterable[Item]) -> Iterator[Item]:
         now = time.monotonic()
         if terminal and count > 1 and now - last_shown >= _REFRESH_SECONDS:
             last_shown = now
-            _replace_line(f"{count} frames, {count / (now - start):.1f} a second")
+            replace_line(f"{count} frames, {count / (now - start):.1f} a second")
     if last_shown != start:
-        _replace_line("")
+        replace_line("")
 
 
 @contextmanager
@@ -41,7 +42,7 @@ def progress_line() -> Iterator[Callable[[str, float], None]]:
         nonlocal shown
         if line != shown and sys.stderr.isatty():
             shown = line
-            _replace_line(line)
+            replace_line(line)
 
     def progress(step: str, share: float) -> None:
         show(f"{step}: {share:.0%}" if share else step)

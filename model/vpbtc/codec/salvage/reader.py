@@ -53,7 +53,7 @@ def salvage_frames(
     previous: Header | None = None
     for pieces in _frames_worth_making(scanner, report):
         header = pieces.header
-        planes, block_info = _assemble(pieces, planes if _can_repeat(previous, header) else (), enhance)
+        planes, block_info = _assemble(pieces, planes if can_repeat(previous, header) else (), enhance)
         previous = header
         if block_info:
             enhance_planes(planes, block_info, header.capabilities, threads_for(header, threads))
@@ -76,7 +76,7 @@ def _frames_worth_making(scanner: Scanner, report: Report) -> Iterator[FramePiec
         if len(pieces.checksums) < header.slices:
             intact_lines = sum(len(piece.lines) for piece in pieces.pieces.values())
             filled = filled_samples + samples_in(header, header.height - intact_lines)
-            has_content = intact_lines or _can_repeat(previous, header)
+            has_content = intact_lines or can_repeat(previous, header)
             if not has_content or is_too_empty(header, intact_lines) or bytes_needed(filled) > intact_bytes:
                 report(Finding("lost", pieces.number, None, pieces.offset))
                 left_out = header
@@ -89,7 +89,7 @@ def _frames_worth_making(scanner: Scanner, report: Report) -> Iterator[FramePiec
         raise scanner.refusal or _nothing_found(scanner, left_out)
 
 
-def _can_repeat(previous: Header | None, header: Header) -> bool:
+def can_repeat(previous: Header | None, header: Header) -> bool:
     """Whether lines of the frame before can stand in for those of this one."""
     return previous is not None and (previous.shapes, previous.sample_format) == (header.shapes, header.sample_format)
 

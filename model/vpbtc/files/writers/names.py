@@ -53,6 +53,11 @@ def is_video(path: FilePath) -> bool:
     return output_extension(os.fspath(path)) in VIDEO_EXTENSIONS
 
 
+def holds_one_frame(name: str) -> bool:
+    """Whether output of this name is a single picture, with no room for a second."""
+    return PICTURE_FORMATS.get(output_extension(name), "TIFF") != "TIFF" and not frame_numbering(name)
+
+
 def output_pixel_format(name: str, extension: str) -> PixelFormat:
     """The pixel format called `name`, if a file with this extension can be written in it."""
     pixel_format = pixel_format_named(name)
