@@ -1,4 +1,4 @@
-"""Prints the tables of the section "Rate control" in docs/results.md, in about a minute.
+"""Prints the tables of `adaptive` in the section "At a guaranteed rate" in docs/results.md, in about a minute.
 
 Usage: VPBTC_CORPUS=DIR python tests/benchmarks/rate_control.py
 """
