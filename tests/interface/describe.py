@@ -25,7 +25,7 @@ import vpbtc
 
 PACKAGES = [
     *("vpbtc", "vpbtc.codec", "vpbtc.files", "vpbtc.golden", "vpbtc.training", "vpbtc.verify"),
-    *("vpbtc_rtl", "vpbtc_rtl.camera", "vpbtc_rtl.synthesis", "vpbtc_sim.scoreboard"),
+    *("vpbtc_rtl", "vpbtc_rtl.camera", "vpbtc_rtl.litex", "vpbtc_rtl.synthesis", "vpbtc_sim.scoreboard"),
 ]
 OTHER_NAMES = ["vpbtc.config.Coding", "vpbtc.config.Core", "vpbtc.frame.Frame"]
 PROGRAMS = [
