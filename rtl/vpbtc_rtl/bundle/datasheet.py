@@ -13,7 +13,7 @@ from vpbtc_rtl.camera.bus import GATED_BLANKING_CLOCKS
 from vpbtc_rtl.decoder.walsh.slice_reader import MOST_WORD_BYTES, SLICE_PAUSE, keeps_up
 from vpbtc_rtl.encoder.core import Encoder
 from vpbtc_rtl.encoder.input.position import group_beats
-from vpbtc_rtl.encoder.walsh.stripe_store import SHORT_STRIPE, stripe_blocks
+from vpbtc_rtl.encoder.walsh.stripe_store import short_stripe, stripe_blocks
 from vpbtc_rtl.export.top import build
 from vpbtc_rtl.registers.register_map import default_height
 
@@ -116,7 +116,7 @@ def _blanking(core: Core) -> list[str]:
     """The pauses that a source must leave so that the encoder never stops it, with the output always ready."""
     needs = _run_time_size_blanking(core) if core.has_run_time_settings else _built_in_size_blanking(core)
     if not core.coding.capabilities.has_independent_rows and (core.has_run_time_settings or _has_short_stripes(core)):
-        needs.append(f"up to 60 clocks after a stripe of under {SHORT_STRIPE} blocks, over all planes")
+        needs.append(f"up to 60 clocks after a stripe of under {short_stripe(core)} blocks, over all planes")
     if core.camera_gated_clock:
         needs.insert(0, f"{GATED_BLANKING_CLOCKS} clocks of `aclk` between lines and between frames")
     elif core.input == "camera":
@@ -125,7 +125,7 @@ def _blanking(core: Core) -> list[str]:
 
 
 def _has_short_stripes(core: Core) -> bool:
-    return stripe_blocks(core) < SHORT_STRIPE
+    return stripe_blocks(core) < short_stripe(core)
 
 
 def _built_in_size_blanking(core: Core) -> list[str]:

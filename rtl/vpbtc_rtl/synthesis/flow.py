@@ -81,7 +81,7 @@ def synthesise(
     seed = check_integer("seed", seed, 1, MAX_SEED)
     _check_module_name(top)
     chip = TARGETS[target]
-    notes = [chip.units]
+    synth, notes = chip.prepare + chip.synth, [chip.units]
     outermost = top
     if place and chip.placer and chip.placer.needs_harness:
         wrapper = harness(verilog, top)
@@ -94,7 +94,7 @@ def synthesise(
 
     with _workspace(logs) as folder:
         tools = _Tools(verilog, folder, notify)
-        netlist = tools.yosys(f"{chip.synth} {chip.flatten} -top {outermost}", "yosys.log")[outermost]
+        netlist = tools.yosys(f"{synth} {chip.flatten} -top {outermost}", "yosys.log")[outermost]
         report = Report(**vars(count(list(netlist["cells"].values()), chip)))
         if chip.placer:
             slowest = min((tools.nextpnr(chip.placer, seed + run, place) for run in range(seeds)), key=_fmax)
@@ -105,7 +105,7 @@ def synthesise(
                 if not chip.placer.needs_harness:
                     notes.append("Fmax covers paths from register to register, not those from or to a port.")
         if by_block:
-            modules = tools.yosys(f"{chip.synth} {chip.keep_hierarchy} -top {top}", "yosys-blocks.log")
+            modules = tools.yosys(f"{synth} {chip.keep_hierarchy} -top {top}", "yosys-blocks.log")
             report = replace(report, blocks=count_blocks(modules, top, chip))
             notes.append("Blocks are synthesised apart and not packed, so their sum differs from the whole.")
     return replace(report, notes=tuple(notes))

@@ -35,6 +35,8 @@ class Target:
     """Its name in a report."""
     synth: str
     """The Yosys command."""
+    prepare: str = ""
+    """Yosys commands that go before it, each with a semicolon and a space after it."""
     flatten: str = ""
     """The option of that command which flattens the design."""
     keep_hierarchy: str = "-noflatten"
@@ -63,6 +65,8 @@ TARGETS = {
     "ice40": Target(
         device="Lattice iCE40 UP5K, SG48",
         synth="synth_ice40 -device u -dsp",
+        # Yosys takes the four single-port RAMs only when it is told to.
+        prepare='setattr -set ram_style "huge" m:single_port_*; ',
         placer=Placer(
             family="ice40", arguments=("--up5k", "--package", "sg48"), lut_site="ICESTORM_LC", needs_harness=True
         ),
@@ -70,7 +74,8 @@ TARGETS = {
         flip_flops={"SB_DFF*": 1},
         block_rams={"SB_RAM40_4K*": 1},
         multipliers={"SB_MAC16": 1},
-        units="A LUT is a logic cell (4 inputs), even one that holds only a flip-flop. A block RAM holds 4 Kbit.",
+        units="A LUT is a logic cell (4 inputs), even one that holds only a flip-flop. A block RAM holds 4 Kbit. "
+        "A walsh encoder for 1 pixel a clock may also take the single-port RAMs, which are not counted.",
     ),
     "xilinx": Target(
         device="AMD 7 series, synthesis only",

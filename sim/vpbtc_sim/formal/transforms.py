@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from vpbtc.format.samples import BLOCK_SAMPLES, BLOCK_SIDE, DEFAULT_DEPTH, DEPTH
 from vpbtc.golden.walsh import transform as golden
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.walsh.inverse_transform import InverseTransform
-from vpbtc_rtl.encoder.walsh.beats import lane_names
+from vpbtc_rtl.encoder.walsh.beats import in_fours, lane_names
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER, Transform
 from vpbtc_rtl.stages.ycocg import FromYcocg, ToYcocg
 from vpbtc_sim.formal.forms import Form
@@ -56,9 +57,9 @@ class SymbolicProof:
 
 
 def _forward(block: type, bits: int) -> Rules:
-    for fraction in (0, walsh.FRACTION_BITS):
+    for fraction, lanes in product((0, walsh.FRACTION_BITS), TRANSFORM_ORDER):
         samples = _unknowns(BLOCK_SAMPLES, 0, (1 << bits) - 1)
-        weights = _run_forward(block(bits, fraction), samples)
+        weights = _run_forward(block(bits, fraction, lanes), samples)
         scaled = [sample << fraction for sample in samples]
         is_exact = weights == _of_golden(golden.transform, scaled)
         yield "no_overflow", is_exact
@@ -92,14 +93,17 @@ def _of_golden(function: Callable[[Any], Any], block: Sequence[Form]) -> list[Fo
 def _run_forward(block: Any, samples: Sequence[Form]) -> list[Any]:
     """The weights at the ports of a `Transform`, in the golden model's order."""
 
-    def drive(run: Symbolic, line: int) -> None:
-        for column, name in enumerate(lane_names("sample")):
-            run.drive(block.i.p[name], samples[BLOCK_SIDE * line + column])
+    def drive(run: Symbolic, beat: int) -> None:
+        for lane, name in enumerate(lane_names("sample", block.lanes)):
+            run.drive(block.i.p[name], samples[block.lanes * beat + lane])
 
     weights: list[Form | None] = [None] * BLOCK_SAMPLES
-    for group, run in zip(TRANSFORM_ORDER, _output_beats(block, drive), strict=True):
+    places = (
+        (run, ports) for run in _output_beats(block, drive) for ports in in_fours(lane_names("weight", block.lanes))
+    )
+    for group, (run, ports) in zip(TRANSFORM_ORDER[block.lanes], places, strict=True):
         numbers = walsh.GROUPS[group]
-        for number, name in zip(numbers, lane_names("weight")[-len(numbers) :], strict=True):
+        for number, name in zip(numbers, ports[-len(numbers) :], strict=True):
             weights[number] = form_of(run.read(block.o.p[name]), signed=True)
         if group == 0:
             weights[walsh.MEAN] = form_of(run.read(block.o.p.mean))

@@ -7,6 +7,7 @@ from amaranth.hdl import Fragment
 from vpbtc.config import Coding, Core
 from vpbtc.golden import stages
 from vpbtc_rtl.encoder.input.line_buffer import LineBuffer
+from vpbtc_rtl.encoder.input.plane_rows import fits_plane_rows
 from vpbtc_rtl.encoder.layouts import End
 from vpbtc_sim.blocks.fields import assert_same
 from vpbtc_sim.blocks.shell import high
@@ -22,13 +23,16 @@ def random_stripe(core, width, lines, rng):
         rows = [stages.line_buffer(words[:, :, plane].reshape(lines, -1)[:, :width])[0] for plane in range(3)]
         words, *rows = (np.ascontiguousarray(part, "<u2").view(np.uint8) for part in (words, *rows))
         return words.reshape(-1, 2 * core.lanes), rows
-    if core.chroma == "grey":
+    if core.sample_format.is_mosaic:
+        words = rng.integers(0, 256, (lines, -(-width // (2 * core.lanes)), 2, core.lanes))
+        planes = [(words[line::2, :, column], width // 2) for line in range(2) for column in range(2)]
+    elif core.chroma == "grey":
         words = rng.integers(0, 256, (lines, -(-width // core.lanes), core.lanes))
         planes = [(words, width)]
     else:
         words = rng.integers(0, 256, (lines, -(-width // (2 * core.lanes)), 4, core.lanes))
         planes = [(words[:, :, :2], width), *((words[:, :, n], (width + 1) // 2) for n in (2, 3))]
-    rows = [stages.line_buffer(plane.reshape(lines, -1)[:, :across])[0] for plane, across in planes]
+    rows = [stages.line_buffer(plane.reshape(len(plane), -1)[:, :across])[0] for plane, across in planes]
     return words.reshape(-1, core.lanes), rows
 
 
@@ -36,8 +40,8 @@ def check(buffer, core, sizes, rng, steady=False):
     """Frames of these sizes, back to back. What counts only on a stripe's last word is noise on the others."""
     beats, blocks, frame_start = [], [], True
     for width, height in sizes:
-        for top in range(0, height, 4):
-            lines = min(height - top, 4)
+        for top in range(0, height, core.stripe_lines):
+            lines = min(height - top, core.stripe_lines)
             words, rows = random_stripe(core, width, lines, rng)
             place, number = np.arange(1, len(words) + 1), np.arange(sum(map(len, rows)))
             end, padded = rng.integers(0, len(End), len(place)), rng.integers(0, 2, len(place))
@@ -61,7 +65,7 @@ def check(buffer, core, sizes, rng, steady=False):
                     "place.stripe_start": number == 0,
                     "place.stripe_end": last,
                     "place.frame_start": (number == 0) & frame_start,
-                    "place.last_line": np.full(len(number), lines - 1),
+                    "place.last_line": np.full(len(number), (lines - 1) * 4 // core.stripe_lines),
                 }
             )
             frame_start = End(end[-1]) in (End.FRAME, End.ABORTED)
@@ -111,6 +115,17 @@ def test_wide_lines_with_stalls_and_at_full_speed(chroma, pixels, width, rng):
 def test_the_three_planes_of_rgb(pixels, rng):
     core = Core(coding=Coding(mode="walsh", chroma="rgb", depth=15), pixels_per_clock=pixels, max_width=21)
     check(LineBuffer(core), core, [(21, 9), (1, 1), (16, 4), (7, 6), (10, 3)], rng)
+
+
+@pytest.mark.parametrize(
+    ("options", "pixels", "width"),
+    [({"chroma": "rgb", "depth": 15}, 1, 62), ({"bayer": "rggb"}, 4, 128), ({"bayer": "rggb"}, 2, 122)],
+    ids=["rgb", "bayer", "bayer-partial"],
+)
+def test_lines_in_the_place_of_planes_through_every_layout(options, pixels, width, rng):
+    core = Core(coding=Coding(mode="walsh", **options), pixels_per_clock=pixels, width=width)
+    assert fits_plane_rows(core)
+    check(LineBuffer(core), core, [(width, core.stripe_lines * quarters // 4) for quarters in (5, 14, 3, 16)], rng)
 
 
 @pytest.mark.parametrize(("pixels", "height"), [(4, 5), (4, 7), (2, 2)])

@@ -14,7 +14,7 @@ from vpbtc.golden.walsh import groups, quantiser
 from vpbtc.golden.walsh.transform import transform
 from vpbtc.tables import walsh
 from vpbtc_rtl.encoder.walsh import means
-from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, by_lane
+from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, by_lane, lane_names, serial_ports
 from vpbtc_rtl.encoder.walsh.codes import block_codes, block_level
 from vpbtc_rtl.encoder.walsh.groups import Classes, Ranks
 from vpbtc_rtl.encoder.walsh.quantiser import Quantiser
@@ -26,47 +26,64 @@ from vpbtc_sim.blocks.stage import run_stage
 
 QUADRANTS = np.array([(walsh.MEAN, *walsh.GROUPS[0]), *walsh.GROUPS[1:]])
 EDGES = means.Edges._fields
+EITHER_WIDTH = pytest.mark.parametrize("lanes", [4, 8])
 
 
 def in_lanes(name, weights, widths, order=GROUP_ORDER):
-    """Weights [block, weight] as the bits on four serial ports."""
-    beats = weights[:, QUADRANTS[list(order)]]
+    """Weights [block, weight] as the bits on a serial port for each width."""
+    beats = weights[:, QUADRANTS[list(order)]].reshape(len(weights), -1, len(widths))
     return by_lane(name, [beats[..., lane] % (1 << width) for lane, width in enumerate(widths)])
 
 
-@pytest.mark.parametrize(("bits", "fraction"), [(8, 2), (17, 0)])
-def test_transform(bits, fraction, rng):
+def in_places(name, values, lanes):
+    """Values [block, group] on a serial port for each group of a beat."""
+    return by_lane(name, np.moveaxis(values[:, GROUP_ORDER].reshape(len(values), -1, lanes // 4), 2, 0))
+
+
+def of_groups(name, ports, lanes):
+    """The inverse of `in_places`."""
+    beats = np.stack([ports[port] for port in lane_names(name, lanes // 4)], axis=2)
+    return beats.reshape(len(beats), -1)[:, np.argsort(GROUP_ORDER)]
+
+
+@pytest.mark.parametrize(("bits", "fraction", "lanes", "latency"), [(8, 2, 4, 8), (17, 0, 4, 8), (10, 2, 8, 6)])
+def test_transform(bits, fraction, lanes, latency, rng):
     most = (1 << bits) - 1
     blocks = np.concatenate([rng.integers(0, most + 1, (60, 16)), most * rng.integers(0, 2, (140, 16))])
     blocks[:2] = [[0], [most]]
     weights = transform(blocks << fraction)
-    stage = Transform(bits, fraction)
-    actual = run_stage(stage, by_lane("sample", np.moveaxis(blocks.reshape(-1, 4, 4), 2, 0)), rng)
-    actual["weight0"][:, 0] = actual.pop("mean")[:, 0]
-    assert_same(actual, in_lanes("weight", weights, [bits + fraction + 2] * 4, TRANSFORM_ORDER))
-    assert stage.latency == 8
+    stage, order = Transform(bits, fraction, lanes), TRANSFORM_ORDER[lanes]
+    actual = run_stage(stage, by_lane("sample", np.moveaxis(blocks.reshape(len(blocks), -1, lanes), 2, 0)), rng)
+    actual[f"weight{4 * order.index(0)}"][:, 0] = actual.pop("mean")[:, 0]
+    assert_same(actual, in_lanes("weight", weights, [bits + fraction + 2] * lanes, order))
+    assert stage.latency == latency
 
 
-@pytest.mark.parametrize("indices", [[LOSSLESS], [1], [8], [10], [15], [39], range(1, 40)], ids=str)
-def test_quantiser(indices, rng):
-    widths, count = (12, 13, 13, 12), 60 if len(indices) == 1 else 300
+@pytest.mark.parametrize(
+    ("indices", "lanes"),
+    [*product([[LOSSLESS], [1], [8], [10], [15], [39], range(1, 40)], [4]), (range(6, 20), 8)],
+    ids=str,
+)
+def test_quantiser(indices, lanes, rng):
+    widths, count = (12,) * (lanes - 3) + (13, 13, 12), 60 if len(indices) == 1 else 300
     index = rng.choice(indices, count)
     steps = quantiser.step(index)[:, None]
     # Beside each place where the quotient or the weakness changes, and often with a lone weight in a group.
     eighths = rng.choice([0, 0, 0, 5, 6, 13], (count, 16))
     eighths[::3] = 5 + 8 * rng.integers(0, 1 + 4096 // steps[::3], (count // 3, 16))
     residuals = (eighths * steps // 8 + rng.integers(-1, 2, (count, 16))) * rng.choice([-1, 1], (count, 16))
-    limits = np.where(np.isin(range(16), QUADRANTS[:, 1:3]), 4096, 2048)
+    limits = np.where(np.isin(range(16), QUADRANTS[:: lanes // 4, 1:3]), 4096, 2048)
     residuals[:2] = [[-4096], [4096]]
     residuals = np.clip(residuals, -limits, limits - 1)
     residuals[:, walsh.MEAN] = 0
     in_quarters = residuals << walsh.FRACTION_BITS * (indices == [LOSSLESS])
     given = in_lanes("residual", residuals, widths) | {"index": index}
-    expected = in_lanes("folded", groups.fold(quantiser.quantise(in_quarters, index)), [32] * 4)
+    expected = in_lanes("folded", groups.fold(quantiser.quantise(in_quarters, index)), [32] * lanes)
     assert_same(run_stage(Quantiser(widths, indices), given, rng), expected, given)
 
 
-def test_ranks(rng):
+@EITHER_WIDTH
+def test_ranks(lanes, rng):
     """Every pattern of magnitudes up to 3, the vectors on either side of each class's end, and greater values."""
     quantised = np.zeros((400, 16), np.int64)
     for group, weights in enumerate(walsh.GROUPS):
@@ -76,24 +93,26 @@ def test_ranks(rng):
         values[: len(patterns)] = patterns * rng.choice([-1, 1], patterns.shape)
         values[-len(ends) :] = ends
         quantised[:, weights] = values
-    actual = run_stage(Ranks([8] * 4), in_lanes("folded", groups.fold(quantised), [8] * 4), rng)
-    for beat, group in enumerate(GROUP_ORDER):
+    actual = run_stage(Ranks([8] * lanes), in_lanes("folded", groups.fold(quantised), [8] * lanes), rng)
+    least, ranks = of_groups("least", actual, lanes), of_groups("rank", actual, lanes)
+    for group in GROUP_ORDER:
         values = quantised[:, walsh.GROUPS[group]]
         rank = groups.rank(values, group)
         has_rank = rank != groups.UNRANKED
-        np.testing.assert_array_equal(actual["least"][:, beat], groups.least_class(values, group))
-        np.testing.assert_array_equal(actual["rank"][has_rank, beat], rank[has_rank])
+        np.testing.assert_array_equal(least[:, group], groups.least_class(values, group))
+        np.testing.assert_array_equal(ranks[has_rank, group], rank[has_rank])
 
 
-def test_classes(rng):
+@EITHER_WIDTH
+def test_classes(lanes, rng):
     quantised = rng.integers(-512, 512, (150, 16))
     for weights in walsh.GROUPS:
         quantised[:, weights] //= 1 << rng.integers(0, 10, (150, 1))
         quantised[:, weights] *= rng.random((150, 1)) < 0.8
-    least = np.stack([groups.least_class(quantised[:, walsh.GROUPS[group]], group) for group in GROUP_ORDER], axis=1)
+    least = np.stack([groups.least_class(quantised[:, weights], n) for n, weights in enumerate(walsh.GROUPS)], axis=1)
     classes = groups.classify(quantised)
-    expected = {"classes": classes[:, GROUP_ORDER], "top": classes.max(axis=1)}
-    assert_same(run_stage(Classes(4), {"least": least}, rng), expected)
+    expected = in_places("class", classes, lanes) | {"top": classes.max(axis=1)}
+    assert_same(run_stage(Classes(4, lanes), in_places("least", least, lanes), rng), expected)
 
 
 def coded_rows(rng, **settings):
@@ -113,10 +132,10 @@ def coded_rows(rng, **settings):
 
 
 class Means(Stage):
-    def __init__(self, fraction):
+    def __init__(self, fraction, lanes):
         self.fraction = fraction
         inputs = {"weight": 10 + fraction, "shift": 3} | dict.fromkeys(("own", "beside", "above"), 11)
-        super().__init__(4, inputs | dict.fromkeys(EDGES, 1))
+        super().__init__(lanes, inputs | dict.fromkeys(EDGES, 1))
 
     def build(self, t, weight, shift, own, beside, above, **flags):
         edges, first_shift = means.Edges(**flags), Timed(Const(0), 0)
@@ -128,7 +147,8 @@ class Means(Stage):
 
 
 @pytest.mark.parametrize("settings", [{"lossless": True}, {"step": 5, "linear": True}], ids=str)
-def test_means_and_slopes(settings, rng):
+@EITHER_WIDTH
+def test_means_and_slopes(settings, lanes, rng):
     """With both settings, the own means of a first row have the shift 0."""
     stages, fields, edges = coded_rows(rng, **settings)
     lost = walsh.FRACTION_BITS * ("lossless" in settings)
@@ -139,7 +159,7 @@ def test_means_and_slopes(settings, rng):
         "beside": np.roll(stages["mean"], -1),
         "above": np.roll(stages["mean"], 24),
     }
-    stage = Means(walsh.FRACTION_BITS - lost)
+    stage = Means(walsh.FRACTION_BITS - lost, lanes)
     actual = run_stage(stage, given, rng)
     ramps = quantiser.predict_weights(stages["across"], stages["down"], stages["step"]) >> lost
     expected = {"size": stages["size"]}
@@ -152,23 +172,26 @@ def test_means_and_slopes(settings, rng):
 
 
 class Codes(Stage):
-    serial = ("classes",)
+    serial = serial_ports("class")
 
-    def __init__(self):
-        super().__init__(4, {"classes": 4, "top_class": 4, "size": 4, "above": 5} | dict.fromkeys(EDGES, 1))
+    def __init__(self, lanes):
+        inputs = by_lane("class", [4] * (lanes // 4)) | {"top_class": 4, "size": 4, "above": 5}
+        super().__init__(lanes, inputs | dict.fromkeys(EDGES, 1))
 
-    def build(self, t, classes, top_class, size, above, **flags):
+    def build(self, t, top_class, size, above, **flags):
+        classes = [flags.pop(port) for port in lane_names("class", self.lanes // 4)]
         level = block_level(t, top_class, size)
         return block_codes(t, level, above, size, top_class, classes, means.Edges(**flags))._asdict()
 
 
 @pytest.mark.parametrize("settings", [{"lossless": True}, {"quality": 4}], ids=str)
-def test_codes(settings, rng):
+@EITHER_WIDTH
+def test_codes(settings, lanes, rng):
     stages, fields, edges = coded_rows(rng, **settings)
     classes = stages["classes"]
-    given = {"classes": classes[:, GROUP_ORDER], "top_class": classes.max(axis=1), "size": stages["size"]}
+    given = in_places("class", classes, lanes) | {"top_class": classes.max(axis=1), "size": stages["size"]}
     given |= edges | {"above": np.roll(stages["level"], 24)}
     value = length = 0
     for code, bits in (fields[name] for name in ("level", "size", "profile")):
         value, length = value | (code % (1 << bits) << length), length + bits
-    assert_same(run_stage(Codes(), given, rng), {"value": value, "length": length}, given)
+    assert_same(run_stage(Codes(lanes), given, rng), {"value": value, "length": length}, given)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from vpbtc.frame import Frame
+from vpbtc_rtl.encoder.input.plane_rows import fits_plane_rows
+from vpbtc_rtl.encoder.walsh import stripe_store
 from vpbtc_sim.checking.encoder_run import run_encoder
 from vpbtc_sim.stimulus.plan import Traffic
 
@@ -31,8 +33,9 @@ def frames_of(core, sizes, rng):
         (2, {"chroma": "422", "width": 18, "height": 13, "quality": 0, "tlast": "slice"}),
         (1, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 13}),
         (2, {"depth": 12, "bayer": "grbg", "linear": True, "black_level": 200, "width": 18, "height": 26}),
+        (2, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 5}),
     ],
-    ids=["deep-narrow", "422", "rgb", "linear-bayer"],
+    ids=["deep-narrow", "422", "rgb", "linear-bayer", "8-lanes-rgb"],
 )
 def test_it_sends_the_bytes_of_the_golden_model(pixels, options, built, rng, seed):
     core, design = built("encoder", "walsh", pixels, **({"slice_lines": 24} | options))
@@ -42,9 +45,10 @@ def test_it_sends_the_bytes_of_the_golden_model(pixels, options, built, rng, see
     assert len(run.frames) == len(frames)
 
 
-def test_size_and_quality_at_run_time(built, rng, seed):
+@pytest.mark.parametrize("pixels", [4])
+def test_size_and_quality_at_run_time(pixels, built, rng, seed):
     """The second frame is a single long block, and waits right behind the first."""
-    core, design = built("encoder", "walsh", 4, max_width=64)
+    core, design = built("encoder", "walsh", pixels, max_width=64)
     frames = list(frames_of(core, [(64, 16), (4, 4), (1, 1), (13, 9), (4, 17), (30, 3)], rng))
     codings = [replace(core.coding, quality=int(quality)) for quality in (15, 15, 0, *rng.integers(16, size=3))]
     run = run_encoder(core, frames, "icarus", Traffic(gaps=0.1, stalls=0.3, seed=seed), codings=codings, design=design)
@@ -55,9 +59,9 @@ def test_size_and_quality_at_run_time(built, rng, seed):
 LOSSLESS = {"lossless": True, "width": 72, "height": 20}
 
 
-@pytest.mark.parametrize("depth", [8, 16])
-def test_lossless_noise_never_lowers_input_ready_and_no_delay_builds_up(depth, built, rng):
-    core, design = built("encoder", "walsh", 4, depth=depth, **LOSSLESS)
+@pytest.mark.parametrize(("pixels", "depth"), [(1, 10), (4, 8), (4, 16)])
+def test_lossless_noise_never_lowers_input_ready_and_no_delay_builds_up(pixels, depth, built, rng):
+    core, design = built("encoder", "walsh", pixels, depth=depth, **(LOSSLESS | {"width": 18 * max(pixels, 4)}))
     _, noise, extremes = frames_of(core, [(core.width, core.height)] * 3, rng)
     run = run_encoder(core, [noise, extremes, noise], "icarus", design=design)
     assert run.failures == []
@@ -65,8 +69,22 @@ def test_lossless_noise_never_lowers_input_ready_and_no_delay_builds_up(depth, b
     assert run.frames[0].latency == run.frames[2].latency
 
 
-def test_a_slow_sink_fills_the_fifo_and_the_stripe_store(built, rng, seed):
-    core, design = built("encoder", "walsh", 4, depth=8, **LOSSLESS)
+@pytest.mark.parametrize(
+    "options",
+    [{"chroma": "rgb", "width": 64, "height": 12}, {"bayer": "rggb", "width": 128, "height": 24}],
+    ids=["rgb", "bayer"],
+)
+def test_lines_that_take_the_place_of_planes_never_lower_input_ready(options, built, rng):
+    core, design = built("encoder", "walsh", 4 if "bayer" in options else 1, **options)
+    assert fits_plane_rows(core)
+    run = run_encoder(core, list(frames_of(core, [(core.width, core.height)] * 2, rng)), "icarus", design=design)
+    assert run.failures == []
+    assert (np.diff(run.capture.accepted) == 1).all()
+
+
+def test_a_slow_sink_fills_the_fifo_and_a_stripe_store_that_is_no_power_of_two(built, rng, seed, monkeypatch):
+    monkeypatch.setattr(stripe_store, "_RAM_BLOCKS", 24)
+    core, design = built("encoder", "walsh", 4, depth=8, **(LOSSLESS | {"width": 76}))
     frames = list(frames_of(core, [(core.width, core.height)] * 2, rng))[1:] * 5
     run = run_encoder(core, frames, "icarus", Traffic(stalls=0.8, seed=seed), design=design)
     assert run.failures == []

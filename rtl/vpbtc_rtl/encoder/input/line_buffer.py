@@ -12,6 +12,7 @@ from vpbtc.format.samples import BLOCK_SIDE
 from vpbtc_rtl.encoder.input.line_memory import line_words
 from vpbtc_rtl.encoder.input.line_sides import MIN_COUNT, Reader, Writer
 from vpbtc_rtl.encoder.input.one_bank import OneBank, fits_one_bank
+from vpbtc_rtl.encoder.input.plane_rows import PlaneRows, fits_plane_rows
 from vpbtc_rtl.encoder.input.two_banks import TwoBanks
 from vpbtc_rtl.encoder.layouts import COORDINATE_BITS, End, Place, Tag, block_layout, line_layout
 from vpbtc_rtl.pipeline.arithmetic import less
@@ -28,7 +29,7 @@ class LineBuffer(wiring.Component):
 
     Where a block reaches beyond the picture, the last column and the last line are repeated.
 
-    The memory is `OneBank` for grey lines of a built-in width, at 2 or 4 lanes, and else `TwoBanks`.
+    The memory is `OneBank` or `PlaneRows` where one of those fits, and else `TwoBanks`.
 
     Parameters:
         core: the configuration.
@@ -68,7 +69,7 @@ class LineBuffer(wiring.Component):
         stripe = data.StructLayout({"right": range(max(self._width, MIN_COUNT)), "last_line": _SIDE_BITS, "tag": Tag})
         writer = Writer(line_words(self._core), self._core.stripe_lines, stripe, self.i.p)
         reader = Reader(self._width, self._core.sample_format, stripe)
-        memory = OneBank(self._core) if self._one_bank else TwoBanks(self._core)
+        memory = self._memory()
         t = Timeline(m, reader.start, self._core.block_clocks)
 
         m.d.comb += self.i.ready.eq(memory.may_write(writer))
@@ -89,6 +90,11 @@ class LineBuffer(wiring.Component):
             self.o.p.place.eq(t.delay_to(place, samples.clock)),
         ]
         return m
+
+    def _memory(self) -> OneBank | PlaneRows | TwoBanks:
+        if self._one_bank:
+            return OneBank(self._core)
+        return PlaneRows(self._core) if fits_plane_rows(self._core) else TwoBanks(self._core)
 
     def _write_lines(self, m: Module, writer: Writer) -> None:
         """Count the words that are taken, and describe each stripe to the reader."""

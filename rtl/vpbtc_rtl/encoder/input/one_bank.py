@@ -45,10 +45,12 @@ def fits_one_bank(core: Core) -> bool:
     """Whether the order of reading is the transposition above, with W built in, and one bank is worth its logic.
 
     It is no transposition in colour, where the planes are read in turn, nor if a word holds lines of several blocks.
-    Cores with one lane are for the smallest FPGAs, which run out of logic before they run out of RAM.
+    Cores with one lane are for the smallest FPGAs, which run out of logic before they run out of RAM, unless the coder
+    stores a stripe too.
     """
     is_transposition = core.sample_format.is_grey and core.lanes <= BLOCK_SIDE
-    pays = core.lanes > 1 and block_count(core.width) >= _MIN_BLOCKS
+    is_short_of_ram = core.lanes > 1 or not core.coding.capabilities.has_independent_rows
+    pays = is_short_of_ram and block_count(core.width) >= _MIN_BLOCKS
     return is_transposition and not core.has_run_time_settings and pays
 
 

@@ -9,7 +9,7 @@ from amaranth.hdl import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc.config import BYTES_PER_BEAT, Core
+from vpbtc.config import Core
 from vpbtc.errors import ConfigError
 from vpbtc.format.steps import OCTAVE
 from vpbtc.tables import walsh
@@ -17,15 +17,15 @@ from vpbtc_rtl.encoder.framing.packer import chunk_layout
 from vpbtc_rtl.encoder.layouts import block_layout
 from vpbtc_rtl.encoder.settings import FRAME_SETTINGS
 from vpbtc_rtl.encoder.walsh import means
-from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, by_lane, lanes_of
+from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, MOST_LANES, beats, by_lane, in_group_0, lanes_of
 from vpbtc_rtl.encoder.walsh.codes import block_codes, block_level
 from vpbtc_rtl.encoder.walsh.groups import Classes, Ranks
-from vpbtc_rtl.encoder.walsh.late_fields import CHUNK_LATENCY, ChunkPlan, Groups, chunks
-from vpbtc_rtl.encoder.walsh.lines import as_lines
+from vpbtc_rtl.encoder.walsh.late_fields import ChunkPlan, Groups, chunk_latency, chunks
+from vpbtc_rtl.encoder.walsh.lines import as_lines, lines_latency
 from vpbtc_rtl.encoder.walsh.quantiser import Quantiser, most_planes
 from vpbtc_rtl.encoder.walsh.row_memory import FromAbove, RowMemory
 from vpbtc_rtl.encoder.walsh.steps import Steps, step_table
-from vpbtc_rtl.encoder.walsh.stripe_store import Block, StripeStore, stripe_blocks
+from vpbtc_rtl.encoder.walsh.stripe_store import Block, Notice, StripeStore
 from vpbtc_rtl.encoder.walsh.transform import Transform
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
@@ -48,10 +48,10 @@ def _check(core: Core) -> None:
     """Refuse what this datapath cannot do."""
     if core.coding.bpp is not None:
         raise ConfigError("the walsh encoder core has no rate control: use --quality, --step or --lossless, not --bpp")
-    if core.lanes > LANES:
-        most = LANES * core.pixels_per_clock // core.lanes
+    if core.lanes > MOST_LANES:
+        most = MOST_LANES * core.pixels_per_clock // core.lanes
         raise ConfigError(
-            f"the walsh encoder core takes at most {LANES} samples a clock: use --pixels-per-clock {most}"
+            f"the walsh encoder core takes at most {MOST_LANES} samples a clock: use --pixels-per-clock {most}"
         )
 
 
@@ -67,10 +67,10 @@ class Walsh(wiring.Component):
                                               |      ^                                  |      |
                                               +--> means <------- row memory <------- codes ---+
 
-    Nothing stalls on either side of the stripe store. Both sides take a block in four clocks, whatever the lanes.
+    Nothing stalls on either side of the stripe store. The datapath has 4 lanes, or 8 in a core that has 8.
 
     Parameters:
-        core: the configuration, with at most 4 lanes.
+        core: the configuration, with at most 8 lanes.
 
     Ports:
         i.samples (`plane_depth * lanes` bits), i.place (`Place`): a block, as a `Coder` takes it.
@@ -122,47 +122,48 @@ class Walsh(wiring.Component):
         core = self._core
         samples = Timed(wire(m, "samples", block.samples), 0, serial=True)
         place = Timed(wire(m, "place", block.place.as_value()), 0)
-        t, lines, place = as_lines(Timeline(m, valid, core.block_clocks), samples, place)
-        transform = Transform(core.plane_depth, self._steps.fraction)
+        arriving = Timeline(m, valid, core.block_clocks)
+        t, lines, place = as_lines(arriving, samples, place)
+        transform = Transform(core.plane_depth, self._steps.fraction, max(core.lanes, LANES))
         weights = t.run("transform", transform, **by_lane("sample", lines.split(core.plane_depth)))
 
-        latency = core.block_clocks + transform.latency + (0 if core.block_clocks == BEATS else BEATS)
-        store = StripeStore(m, stripe_blocks(core), LINE_BUFFER_CLOCKS + latency)
-        store.write(t, lanes_of("weight", weights), weights["mean"], place)
+        latency = core.block_clocks + transform.latency + (0 if core.block_clocks <= BEATS else BEATS)
+        store = StripeStore(m, core, LINE_BUFFER_CLOCKS + latency)
+        notice = Notice(arriving, lines_latency(core.block_clocks) + transform.latency)
+        store.write(t, lanes_of("weight", weights), weights["mean"], place, notice)
         return store, latency
 
     def _code(self, store: StripeStore, room: Value, quality: Value) -> Value:
         """Build all that follows the store, and return the chunks."""
         t, steps = store.t, self._steps
-        block = store.start_blocks(room, has_planes=not self._core.sample_format.is_grey)
+        block = store.start_blocks(room)
         weight_bits = self._core.plane_depth + walsh.MEAN_GAIN_BITS + steps.fraction
         # Only the lanes of the two ramps have a prediction, which takes one more bit.
-        widths = (weight_bits, weight_bits + 1, weight_bits + 1, weight_bits)
+        lanes = max(self._core.lanes, LANES)
+        widths = (weight_bits,) * (lanes - LANES) + (weight_bits, weight_bits + 1, weight_bits + 1, weight_bits)
         planes = [most_planes(width, steps.indices) for width in widths]
         ranks = Ranks(planes)
-        class_bits = len(ranks.o.p.least)
 
         mean_bits = self._core.plane_depth + walsh.MEAN_EXTRA_BITS - self._least_shift
-        row = RowMemory(t, block, mean_bits, class_bits + 1)
+        row = RowMemory(t, block, mean_bits, ranks.class_bits + 1)
         from_above = row.read()
         around = self._means(t, block, from_above, steps.of_segment(t, quality, block.opens_frame))
 
         residuals = by_lane("residual", self._residuals(store, around.ramps, widths))
         folded = t.run("quantiser", Quantiser(widths, steps.indices), index=around.step_index, **residuals)
         ranked = t.run("ranks", ranks, **folded)
-        classed = t.run("classes", Classes(class_bits), least=ranked["least"])
-        top, classes, size = classed["top"], classed["classes"], around.fields.size
+        classed = t.run("classes", Classes(ranks.class_bits, lanes), **by_lane("least", lanes_of("least", ranked)))
+        top, classes, size = classed["top"], lanes_of("class", classed), around.fields.size
         level = block_level(t, top, size)
         codes = block_codes(t, level, from_above.level, size, top, classes, block.edges)
         row.write(around.own, around.below, level)
         store.settle(level.clock)
 
-        plan = ChunkPlan(planes[0], planes[1], len(around.fields.below.value))
-        sizes = (size for size in BYTES_PER_BEAT if size >= self._core.beat_bytes)
-        self.word_bits = next(8 * size for size in sizes if plan.fits(8 * size))
+        plan = ChunkPlan(min(planes), max(planes), len(around.fields.below.value), t.clocks)
+        self.word_bits = next(bits for bits in (8, 16, 32, 64, 128, 256) if plan.fits(bits))
         """The width of the packer's words."""
-        self.coding_latency = codes.value.clock + CHUNK_LATENCY
-        groups = Groups(lanes_of("folded", folded), ranked["rank"], classes)
+        self.coding_latency = codes.value.clock + chunk_latency(t.clocks)
+        groups = Groups(lanes_of("folded", folded), lanes_of("rank", ranked), classes)
         return chunks(t, plan, self.word_bits, codes, around.fields, groups, block.edges, block.opens_slice, block.tag)
 
     @property
@@ -185,13 +186,13 @@ class Walsh(wiring.Component):
 
         first_index = steps.of_first_means(t, segment, plane)
         first_shift = shift_of("first_shift", steps.first_indices, first_index)
-        quantised = partial(means.quantised_beat, t, block.means, fraction)
-        own = t.step("own", Mux, edges.top, quantised("first_own", 0, first_shift), kept.own)
-        right = t.step("right", Mux, edges.top, quantised("first_right", 1, first_shift), kept.right)
+        quantised = partial(means.quantised, t, fraction)
+        own = t.step("own", Mux, edges.top, quantised("first_own", block.means.own, first_shift), kept.own)
+        right = t.step("right", Mux, edges.top, quantised("first_right", block.means.right, first_shift), kept.right)
 
         index = steps.of_block(t, segment, first_index, own.map(lambda own: own.shift_left(least)))
         shift = first_shift if index is first_index else shift_of("shift", steps.indices, index)
-        below = quantised("below", 2, shift)
+        below = quantised("below", block.means.below, shift)
 
         middle = 1 << (depth + walsh.MEAN_GAIN_BITS - 1 - least)
         middles = is_deeper.map(lambda deeper: Const(middle) if isinstance(deeper, Const) else Const(middle) << deeper)
@@ -214,15 +215,17 @@ class Walsh(wiring.Component):
     def _residuals(self, store: StripeStore, ramps: tuple[Timed, Timed], widths: tuple[int, ...]) -> list[Timed]:
         """The weights less their predictions. They are read just so early that group 0 meets the ramps."""
         t, clock = store.t, max(ramp.clock for ramp in ramps)
-        mean_lane, *ramp_lanes, last_lane = store.read_weights(clock - GROUP_ORDER.index(0))
-        in_group_0 = t.pulse(clock)
+        first = clock - (beats(t) - 1)
+        *other_groups, mean_lane, across_lane, down_lane, last_lane = store.read_weights(first)
+        is_group_0 = in_group_0(t, first).value
 
         def less_ramp(ramp: Timed, weight: Value) -> Value:
-            return (weight - Mux(in_group_0, t.delay_to(ramp, clock, whole=False), 0))[: widths[1]].as_signed()
+            return (weight - Mux(is_group_0, t.delay_to(ramp, clock, whole=False), 0))[: max(widths)].as_signed()
 
-        pairs = enumerate(zip(ramps, ramp_lanes, strict=True), 1)
+        pairs = enumerate(zip(ramps, (across_lane, down_lane), strict=True), 1)
         return [
-            t.step("residual0", lambda weight: Mux(in_group_0, 0, weight), mean_lane),
+            *other_groups,
+            t.step("residual0", lambda weight: Mux(is_group_0, 0, weight), mean_lane),
             *(t.step(f"residual{lane}", partial(less_ramp, ramp), weights) for lane, (ramp, weights) in pairs),
             last_lane,
         ]

@@ -12,7 +12,7 @@
     late_fields    all fields in the order of the stream, as chunks for the packer
     beats          the timing that they share
 
-They all take a block in four clocks: a line, or a group of weights, on each.
+A block is four beats, with a line or a group of weights in each, or at 8 lanes two beats with two in each.
 
 These are for a rate control, and no core uses them:
 

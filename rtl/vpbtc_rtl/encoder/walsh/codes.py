@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import product
 
@@ -9,11 +10,12 @@ from amaranth.hdl import Cat, Const, Mux, Value
 from amaranth.utils import ceil_log2
 
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, step_with_left
+from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, beats, step_with_left
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.pipeline.arithmetic import Code, add, tabulate
 from vpbtc_rtl.pipeline.rom import block_rom, read_rom
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
+from vpbtc_rtl.pipeline.wire import wire
 
 CODES_BITS = sum(walsh.LONGEST_CODE.values())
 """The most bits of a block's three codes."""
@@ -66,8 +68,10 @@ def block_level(t: Timeline, top: Timed, size: Timed) -> Timed:
     return t.step("level", level, top, size)
 
 
-def block_codes(t: Timeline, level: Timed, above: Timed, size: Timed, top: Timed, classes: Timed, edges: Edges) -> Code:
-    """A block's codes, joined. `above` is the level of the block above, and `classes` is serial.
+def block_codes(
+    t: Timeline, level: Timed, above: Timed, size: Timed, top: Timed, classes: Sequence[Timed], edges: Edges
+) -> Code:
+    """A block's codes, joined. `above` is the level of the block above, and `classes` are those of `Classes`.
 
     Latency: 8 clocks from `classes`.
     """
@@ -112,7 +116,7 @@ def _level_and_size(t: Timeline, level: Timed, above: Timed, size: Timed, edges:
     return _code(level_code), _code(size_code)
 
 
-def _profile(t: Timeline, top: Timed, classes: Timed) -> Code:
+def _profile(t: Timeline, top: Timed, classes: Sequence[Timed]) -> Code:
     """The code's length is 0 in a block with no weight."""
     table = _profile_codes()
     address_bits = ceil_log2(len(table))
@@ -125,14 +129,21 @@ def _profile(t: Timeline, top: Timed, classes: Timed) -> Code:
     def part(top: int) -> int:
         return min(max(top, _LOWEST_TOP), walsh.PROFILE_CONTEXTS) - _LOWEST_TOP
 
-    # Horner's rule, a digit a clock. Five times a number is the number plus four times itself.
-    digits = t.step("digit", digit, classes, top)
-    address = t.register("profile_address", Const(0, address_bits))
-    start = tabulate(part, t.delay_to(top, digits.clock - 1))
-    next_address = (Cat(digits.value[:2], address) + address + Cat(Const(0, 2), digits.value[2]))[:address_bits]
-    t.unconditional.d.sync += address.eq(Mux(t.pulse(digits.clock - 1), start, next_address))
-    whole = Timed(t.register("profile_place", next_address, digits.clock + t.clocks - 1), digits.clock + t.clocks)
+    # Horner's rule, a beat a clock.
+    digits = [t.step(f"digit{n}", digit, number, top) for n, number in enumerate(classes)]
+    clock = digits[0].clock
+    next_address = address = t.register("profile_address", Const(0, address_bits))
+    for x in digits:
+        next_address = wire(t.m, "next_address", _append_digit(next_address, x.value))
+    start = tabulate(part, t.delay_to(top, clock - 1))
+    t.unconditional.d.sync += address.eq(Mux(t.pulse(clock - 1), start, next_address))
+    whole = Timed(t.register("profile_place", next_address, clock + beats(t) - 1), clock + beats(t))
     return _code(read_rom(t, "profile_code", table, _LENGTH_BITS + walsh.LONGEST_CODE["profile"], whole))
+
+
+def _append_digit(number: Value, digit: Value) -> Value:
+    """Five times a number is the number plus four times itself."""
+    return (Cat(digit[:2], number) + number + Cat(Const(0, 2), digit[2]))[: len(number)]
 
 
 def _widened(value: Value) -> Value:

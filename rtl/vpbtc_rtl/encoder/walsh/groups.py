@@ -9,7 +9,7 @@ from operator import or_
 from amaranth.hdl import Cat, Const, Mux, Value
 
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.walsh.beats import LANES, bit_length, by_lane, in_group_0, lane_names, lanes_of
+from vpbtc_rtl.encoder.walsh.beats import LANES, bit_length, by_lane, in_fours, in_group_0, lanes_of, serial_ports
 from vpbtc_rtl.pipeline.arithmetic import less, tabulate
 from vpbtc_rtl.pipeline.rom import block_rom
 from vpbtc_rtl.pipeline.stage import Stage
@@ -45,37 +45,50 @@ class Ranks(Stage):
     A rank is the first one of the group's magnitudes, from a ROM, plus the signs of its nonzero weights side by side.
 
     Parameters:
-        widths: the bits of each lane's folded value.
+        widths: the bits of the folded value in each of 4 or 8 lanes.
 
     Ports:
-        i.folded0 to i.folded3 (serial): the quantised weights, folded, in `GROUP_ORDER`. In group 0, lane 0 is 0.
-        o.rank (9 bits, serial): it has no meaning in a group that has none.
-        o.least (serial): the class.
+        i.folded0, i.folded1... (serial): the quantised weights, folded, in `GROUP_ORDER`. The place of the mean is 0.
+        o.rank0, and o.rank1 at 8 lanes (9 bits, serial): it has no meaning in a group that has none.
+        o.least0, and o.least1 at 8 lanes (serial): the class.
 
-    Latency: 4 clocks. It takes a block every 4 clocks.
+    Latency: 4 clocks. It takes a block every `16 / lanes` clocks.
     """
 
-    serial = (*lane_names("folded"), "rank", "least")
+    serial = serial_ports("folded", "rank", "least")
 
     def __init__(self, widths: Sequence[int]) -> None:
-        super().__init__(LANES, by_lane("folded", widths))
+        self.class_bits = plane_class(max(widths), 1).bit_length()
+        super().__init__(len(widths), by_lane("folded", widths))
 
     def build(self, t: Timeline, **ports: Timed) -> dict[str, Timed]:
-        folded = lanes_of("folded", ports)
-        small = [x.value[:_SMALL_BITS] for x in folded]
-        magnitudes = (tabulate(lambda folded: (folded + 1) // 2, x, _MAGNITUDE_BITS) for x in small)
-        t.m.submodules.first_ranks = rom = block_rom(_first_ranks(), RANK_BITS + 1)
-        port = rom.read_port()
-        t.m.d.comb += port.addr.eq(Cat(*magnitudes, in_group_0(t, 0).value))
-        first_rank = Timed(t.register("first_rank", port.data[: RANK_BITS + 1]), 2, serial=True)
-        rank = t.step("rank", _add_signs, first_rank, t.step("signs", _signs, *folded))
+        groups = in_fours(lanes_of("folded", ports))
+        ranks, classes = [], []
+        for number, folded in enumerate(groups):
+            is_group_0 = partial(in_group_0, t) if folded is groups[-1] else partial(Timed, Const(0))
+            rank = _rank(t, number, folded, is_group_0(0).value)
+            merged = t.step(f"merged{number}", lambda *folded: reduce(or_, folded), *folded)
+            planes = t.step(f"planes{number}", bit_length, merged)
+            has_four = t.step(f"has_four{number}", _has_four, *folded)
+            least = partial(_least, self.class_bits)
+            classes.append(t.step(f"least{number}", least, rank, planes, has_four, is_group_0(rank.clock)))
+            ranks.append(rank.map(lambda rank: rank[:RANK_BITS]))
+        return by_lane("rank", ranks) | by_lane("least", classes)
 
-        merged = t.step("merged", lambda *folded: reduce(or_, folded), *folded)
-        planes = t.step("planes", bit_length, merged)
-        # -4 is the one value of three bits that has no rank.
-        has_four = t.step("has_four", lambda *folded: Cat(x[:_SMALL_BITS].all() for x in folded).any(), *folded)
-        least = t.step("least", partial(_least, len(merged.value)), rank, planes, has_four, in_group_0(t, rank.clock))
-        return {"rank": rank.map(lambda rank: rank[:RANK_BITS]), "least": least}
+
+def _rank(t: Timeline, number: int, folded: Sequence[Timed], is_group_0: Value) -> Timed:
+    """Above the rank is a bit that says that there is none. Latency: 3 clocks."""
+    magnitudes = (tabulate(lambda folded: (folded + 1) // 2, x.value[:_SMALL_BITS], _MAGNITUDE_BITS) for x in folded)
+    t.m.submodules[f"first_ranks{number}"] = rom = block_rom(_first_ranks(), RANK_BITS + 1)
+    port = rom.read_port()
+    t.m.d.comb += port.addr.eq(Cat(*magnitudes, is_group_0))
+    first_rank = Timed(t.register(f"first_rank{number}", port.data[: RANK_BITS + 1]), 2, serial=True)
+    return t.step(f"rank{number}", _add_signs, first_rank, t.step(f"signs{number}", _signs, *folded))
+
+
+def _has_four(*folded: Value) -> Value:
+    """-4 is the one value of three bits that has no rank."""
+    return Cat(x[:_SMALL_BITS].all() for x in folded).any()
 
 
 def _signs(*folded: Value) -> Value:
@@ -90,8 +103,7 @@ def _add_signs(first_rank: Value, signs: Value) -> Value:
     return (first_rank + signs)[: len(first_rank)]
 
 
-def _least(most_planes: int, rank: Value, planes: Value, has_four: Value, is_group_0: Value) -> Value:
-    width = plane_class(most_planes, 1).bit_length()
+def _least(width: int, rank: Value, planes: Value, has_four: Value, is_group_0: Value) -> Value:
     by_group = []
     for group in (0, 1):
         by_planes = tabulate(partial(plane_class, group=group), planes, width)
@@ -107,29 +119,31 @@ class Classes(Stage):
 
     Parameters:
         width: the bits of a class.
+        lanes: 4 or 8.
 
     Ports:
-        i.least (serial): the first class that can send each group.
-        o.classes (serial): the classes that are sent.
+        i.least0, and i.least1 at 8 lanes (serial): the first class that can send each group.
+        o.class0, and o.class1 at 8 lanes (serial): the classes that are sent.
         o.top: the greatest of them.
 
-    Latency: 5 clocks. It takes a block every 4 clocks.
+    Latency: 5 clocks at 4 lanes, and 4 at 8. It takes a block every `16 / lanes` clocks.
     """
 
-    serial = ("least", "classes")
+    serial = serial_ports("least", "class")
 
-    def __init__(self, width: int) -> None:
-        super().__init__(LANES, {"least": width})
+    def __init__(self, width: int, lanes: int = LANES) -> None:
+        super().__init__(lanes, by_lane("least", [width] * (lanes // LANES)))
 
-    def build(self, t: Timeline, least: Timed) -> dict[str, Timed]:
-        width = len(least.value)
-        top = t.accumulate("top", _greater, least, width)
+    def build(self, t: Timeline, **ports: Timed) -> dict[str, Timed]:
+        least = lanes_of("least", ports)
+        width = len(least[0].value)
+        top = t.accumulate("top", _greater, t.tree("greater", _greater, least), width)
 
         def raised(least: Value, top: Value) -> Value:
             lowest = tabulate(lambda top: max(top - walsh.MAX_DROP, 0), top, width)
             return Mux(least.any(), _greater(least, lowest), 0)
 
-        return {"classes": t.step("raised", raised, least, top), "top": top}
+        return by_lane("class", [t.step(f"raised{n}", raised, x, top) for n, x in enumerate(least)]) | {"top": top}
 
 
 def _greater(a: Value, b: Value) -> Value:

@@ -1,25 +1,26 @@
 """All fields in the order of the stream, as chunks for the packer. Specified by `vpbtc.golden.walsh.rows`.
 
-A block's late fields wait until the codes of the next block are known. They then leave in a *turn* of four chunks, each
-with a short lead and a long rest:
+A block's late fields wait until the codes of the next block are known. They then leave in a *turn* of four *slots*,
+each with a short lead and a long rest. The last block of a slice does not wait, and has a turn of another form:
 
-    lead   the next block's codes   own mean   mean below   group 0
-    rest   group 3                  group 2    group 1
+    ordinary   lead   what was kept   the next block's codes   own mean     mean below
+               rest                   group 3                  group 2      group 1
 
-The last block of a slice does not wait. Its turn overlaps the one before by a chunk. That frees a clock for the codes
-of the next slice's first block, so slices follow each other without a pause:
+    last       lead   what was kept   own mean                 mean below
+               rest   group 3         group 2                  group 1      group 0
 
-    lead   the group 0 before       own mean   mean below             the first codes
-    rest   group 3                  group 2    group 1      group 0
+An ordinary turn reads group 0 in its first slot, and keeps it for the slot after the turn. After a last turn, that slot
+is free for the codes of the next slice's first block, so slices follow each other without a pause.
 
-So an ordinary turn reads group 0 first and keeps it, and a last turn reads it last.
+A chunk is one slot at 4 lanes, and two at 8. With fewer lanes a slot has several clocks, and leaves in narrow pieces.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from itertools import accumulate, pairwise
+from operator import or_
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Signal, Value
@@ -27,28 +28,32 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
+from vpbtc.format.samples import divide_up
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.framing.packer import chunk_layout
+from vpbtc_rtl.encoder.framing.packer import chunk_layout, head_bits
 from vpbtc_rtl.encoder.layouts import End, Tag
-from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, during
+from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, beats, during, in_fours
 from vpbtc_rtl.encoder.walsh.codes import CODES_BITS
 from vpbtc_rtl.encoder.walsh.means import Edges, MeanFields
 from vpbtc_rtl.pipeline.arithmetic import Code, add, tabulate
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
-CHUNK_LATENCY = 2 + 2 * BEATS
-"""From a block's codes until its last chunk has left, if the next block follows at once or the slice ends."""
-_MOST_WAITING = 16
-"""The blocks that can lie between the quantiser and the end of their turn."""
+_MOST_WAITING_BEATS = 64
+"""The beats that can lie between the quantiser and the end of their turn."""
+
+
+def chunk_latency(clocks: int) -> int:
+    """From a block's codes until its last chunk has left, if the next block follows at once or the slice ends."""
+    return 2 * clocks + (2 if clocks >= BEATS else 5)
 
 
 class Groups(NamedTuple):
-    """All are serial."""
+    """All are serial. The last two have an item for each group of a beat."""
 
     folded: Sequence[Timed]
-    rank: Timed
-    classes: Timed
+    ranks: Sequence[Timed]
+    classes: Sequence[Timed]
 
 
 class ChunkPlan(NamedTuple):
@@ -58,24 +63,50 @@ class ChunkPlan(NamedTuple):
     """The most bit planes that a weight of groups 1 to 3 needs."""
     first_group_planes: int
     mean_bits: int
+    clocks: int
+    """The block time."""
 
     @property
-    def top_class(self) -> int:
-        return max(self.planes + 1, self.first_group_planes)
+    def slots(self) -> int:
+        """Those that share a clock."""
+        return divide_up(BEATS, self.clocks)
+
+    @property
+    def lead_bits(self) -> int:
+        return max(CODES_BITS, self.kept_bits)
+
+    @property
+    def kept_bits(self) -> int:
+        """The longest field of group 0."""
+        return (LANES - 1) * self.first_group_planes
 
     @property
     def group_bits(self) -> int:
         """The longest field. A group that is raised lies three classes below the top, so it is no longer."""
-        return max(LANES * self.planes, (LANES - 1) * self.first_group_planes)
+        return max(LANES * self.planes, self.kept_bits)
 
     def overflow(self, word_bits: int) -> int:
         """The bits of group 3, in whole planes, that do not fit beside the longest lead. They lead the next chunk."""
-        lead_bits = max(CODES_BITS, (LANES - 1) * self.first_group_planes)
-        return max(LANES * self.planes - (word_bits - lead_bits) // LANES * LANES, 0)
+        return max(LANES * self.planes - (word_bits - self.lead_bits) // LANES * LANES, 0)
 
     def fits(self, word_bits: int) -> bool:
-        overflow = self.overflow(word_bits)
-        return overflow < LANES * self.planes and overflow + self.mean_bits + self.group_bits <= word_bits
+        if self.clocks > BEATS:
+            return divide_up(self.lead_bits, word_bits) + divide_up(self.group_bits, word_bits) <= self.clocks // BEATS
+        if self.clocks == BEATS:
+            overflow = self.overflow(word_bits)
+            return overflow < LANES * self.planes and overflow + self.mean_bits + self.group_bits <= word_bits
+        longest = self.lead_bits + self.group_bits + max(CODES_BITS, self.mean_bits + self.group_bits)
+        first_of_slice = head_bits(word_bits) + 2 * CODES_BITS + LANES * self.planes
+        return max(longest, first_of_slice) <= word_bits
+
+
+class _Slot(NamedTuple):
+    lead: Value
+    """Any bits above its length have no meaning."""
+    lead_length: Value
+    rest: Value
+    """It is 0 above its length."""
+    rest_length: Value
 
 
 class _Turns:
@@ -83,51 +114,76 @@ class _Turns:
 
     Attributes:
         ordinary, last: start as a turn of that kind reads its first group.
-        both: starts as either reads group 3.
-        sends_codes (1 bit): the codes lead this clock's chunk.
+        slots: those of a chunk. A slot's *place* is its number within its chunk.
+        after: the clock of a block that has the slot after the turn in which its codes leave.
     """
 
     def __init__(self, t: Timeline, codes_clock: int, opens_slice: Timed, tag: Timed) -> None:
         m, self._t, self._codes_clock = t.m, t, codes_clock
-        follows, ends, with_group_3, self.sends_codes = Signal(), Signal(), Signal(), Signal()
-        self.ordinary, self.last, self.both = (Timeline(m, start, BEATS) for start in (follows, ends, with_group_3))
-        will_end = t.pulse(codes_clock + 1) & (Tag(_at(t, tag, codes_clock + 1)).end != End.NOTHING)
-        will_open = t.pulse(codes_clock + 2) & _at(t, opens_slice, codes_clock + 2)
+        self.slots = BEATS // beats(t)
+        follows, ends = Signal(), Signal()
+        self.ordinary, self.last = Timeline(m, follows, t.clocks), Timeline(m, ends, t.clocks)
+        first_slot = codes_clock - self.clock_of(1)
+        self.after = first_slot + t.clocks
         m.d.sync += [
-            follows.eq(t.pulse(codes_clock - 3) & ~_at(t, opens_slice, codes_clock - 3)),
-            ends.eq(will_end),
-            with_group_3.eq(follows | will_end),
-            self.sends_codes.eq(self.ordinary.pulse(1) | will_open),
+            follows.eq(t.pulse(first_slot - 2) & ~_at(t, opens_slice, first_slot - 2)),
+            ends.eq(t.pulse(self.after - 2) & (Tag(_at(t, tag, self.after - 2)).end != End.NOTHING)),
         ]
+        self.will_open = t.pulse(self.after - 1) & _at(t, opens_slice, self.after - 1)
+        """The next clock sends the codes of a slice's first block."""
 
-        self.has_group, self.has_group_0 = Signal(), Signal()
-        reads_group_0 = follows | self.last.pulse(BEATS - 1)
-        m.d.sync += [
-            self.has_group.eq(during(self.ordinary, 0) | during(self.last, 0)),
-            self.has_group_0.eq(reads_group_0),
-        ]
-        block = Signal(range(_MOST_WAITING), name="late_block")
-        with m.If(self.ordinary.pulse(BEATS - 1) | self.last.pulse(BEATS - 1)):
+        self._block = block = Signal(range(_MOST_WAITING_BEATS // beats(t)), name="late_block")
+        with m.If(self.ordinary.pulse(self.clock_of(BEATS - 1)) | self.last.pulse(self.clock_of(BEATS - 1))):
             m.d.sync += block.eq(add(block, Const(1), len(block)))
-        beat = Cat(self.both.pulse(1) | reads_group_0, self.both.pulse(2) | reads_group_0)
-        self._address = wire(m, "late_address", Cat(beat, block))
 
-    def serial(self, name: str, x: Timed) -> Value:
+    def clock_of(self, slot: int) -> int:
+        """The clock of a turn on which this slot's group is read."""
+        return slot * self._t.clocks // BEATS
+
+    def reading(self, turn: Timeline, slots: Iterable[int] = range(BEATS)) -> Value:
+        """High as a turn of this kind reads for one of these slots."""
+        return Cat(turn.pulse(clock) for clock in sorted(set(map(self.clock_of, slots)))).any()
+
+    def before(self, place: int, ordinary: int | None = None, last: int | None = None) -> Value:
+        """High a clock before the slot of this number in each kind of turn, if that slot has this place."""
+        slots = ((self.ordinary, ordinary), (self.last, last))
+        pulses = (turn.pulse(self.clock_of(n)) for turn, n in slots if n is not None and n % self.slots == place)
+        return reduce(or_, pulses, Const(0))
+
+    def reads(self, number: int) -> Value:
+        """High as the group that has this number in `GROUP_ORDER` is read."""
+        return self.reading(self.ordinary, [(number + 1) % BEATS]) | self.reading(self.last, [number])
+
+    def flag(self, name: str, value: Value) -> Signal:
+        """`value` a clock later, and 0 after a reset."""
+        result = Signal(len(value), name=name)
+        self._t.m.d.sync += result.eq(value)
+        return result
+
+    def read_address(self, place: int) -> Value:
+        """Where `serial` finds the groups that came in this place of their beats."""
+        beat = Const(0, ceil_log2(beats(self._t)))
+        for number in range(place + self.slots, BEATS, self.slots):
+            beat |= Mux(self.reads(number), number // self.slots, 0)
+        return wire(self._t.m, f"late_address{place}", Cat(beat, self._block))
+
+    def serial(self, name: str, x: Timed, read_address: Value) -> Value:
         """The beat of `x` for the group that was read. The beats wait in a circular buffer."""
-        t, words = self._t, 1 << ceil_log2(self._codes_clock - x.clock + BEATS)
-        assert words <= BEATS * _MOST_WAITING
+        t = self._t
+        words = beats(t) << ceil_log2(1 + divide_up(self.after - x.clock, t.clocks))
+        assert words <= _MOST_WAITING_BEATS
         t.m.submodules[f"late_{name}"] = ring = Memory(shape=len(x.value), depth=words, init=[], attrs=NO_COLLISION)
         write, read = ring.write_port(), ring.read_port()
         address = Signal(range(words), name=f"late_{name}_write")
         t.m.d.comb += [write.data.eq(x.value), write.en.eq(during(t, x.clock)), write.addr.eq(address)]
-        t.m.d.comb += read.addr.eq(self._address)
+        t.m.d.comb += read.addr.eq(read_address)
         with t.m.If(write.en):
             t.m.d.sync += address.eq(add(address, Const(1), len(address)))
         return read.data
 
     def held(self, name: str, x: Timed) -> Value:
-        """`x`, from the second chunk of the block's turn until its end."""
-        clock = self._codes_clock + BEATS - 1
+        """`x`, from the first slot with a mean in the block's turn until the turn's end."""
+        clock = self._codes_clock + self._t.clocks - 1
         return self._t.register(f"late_{name}", _at(self._t, x, clock), clock)
 
 
@@ -153,91 +209,152 @@ def chunks(
 ) -> data.View:
     """A `chunk_layout` on every clock. `tag` is set only on the last block of a slice."""
     turns = _Turns(t, codes.value.clock, opens_slice, tag)
-    field, length = _group_field(t, plan, turns, groups)
-
-    keeps_group_0, first_bits = turns.ordinary.pulse(1), (LANES - 1) * plan.first_group_planes
-    group_0 = turns.ordinary.register("group_0", field[:first_bits], 1)
-    group_0_length = turns.ordinary.register("group_0_length", length[: first_bits.bit_length()], 1)
-    field, length = Mux(keeps_group_0, 0, field), Mux(keeps_group_0, 0, length)
+    fields = [_group_field(t, plan, turns, groups, place) for place in range(plan.slots)]
+    field, length = fields[-1]
+    group_0 = turns.ordinary.register("group_0", field[: plan.kept_bits], 1)
+    group_0_length = turns.ordinary.register("group_0_length", length[: plan.kept_bits.bit_length()], 1)
+    keeps_group_0 = turns.ordinary.pulse(1)
+    fields[-1] = Mux(keeps_group_0, 0, field), Mux(keeps_group_0, 0, length)
+    if plan.slots > 1:
+        # An ordinary turn has each group one slot later than a last turn has it.
+        is_last = turns.flag("in_last_turn", turns.reading(turns.last))
+        fields = [
+            (Mux(is_last, same[0], other[0]), Mux(is_last, same[1], other[1]))
+            for same, other in zip(fields, reversed(fields), strict=True)
+        ]
 
     own, below, size = _parts(turns.held("means", t.combine(Cat, *means)), means)
-    choices = (
-        (turns.sends_codes, codes.value.value, codes.length.value),
-        (turns.both.pulse(2) & turns.held("top", edges.top), own, size),
-        (turns.both.pulse(3) & ~turns.held("bottom", edges.bottom), below, size),
-        (turns.ordinary.pulse(1 + BEATS), group_0, group_0_length),
-    )
-    lead, lead_length = Const(0), Const(0)
-    for is_chosen, value, bits in choices:
-        lead, lead_length = lead | Mux(is_chosen, value, 0), lead_length | Mux(is_chosen, bits, 0)
-    if overflow := plan.overflow(word_bits):
-        field, length, lead, lead_length = _carry_over(turns.both, plan, overflow, field, length, lead, lead_length)
-    ending = Mux(turns.last.pulse(BEATS), turns.held("tag", tag), 0)
-    return _chunk(t, word_bits, lead, lead_length, field, length, ending)
+    if t.clocks > BEATS:
+        own, below = (x & tabulate(lambda size: (1 << size) - 1, size, len(x)) for x in (own, below))
+    has_own, has_below = turns.held("top", edges.top), ~turns.held("bottom", edges.bottom)
+    slots = []
+    for place, rest in enumerate(fields):
+        will_send_codes, codes_clock = turns.before(place, ordinary=1), codes.value.clock
+        if place == 0:
+            will_send_codes, codes_clock = will_send_codes | turns.will_open, turns.after
+        choices = [
+            (turns.flag("sends_codes", will_send_codes), *(_at(t, x, codes_clock) for x in codes)),
+            (turns.flag("sends_own", turns.before(place, ordinary=2, last=1)) & has_own, own, size),
+            (turns.flag("sends_below", turns.before(place, ordinary=3, last=2)) & has_below, below, size),
+        ]
+        if place == 0:
+            choices.append((turns.ordinary.pulse(1 + t.clocks), group_0, group_0_length))
+        lead, lead_length = (reduce(or_, (Mux(choice[0], choice[n], 0) for choice in choices)) for n in (1, 2))
+        slots.append(_Slot(lead, lead_length, *rest))
+    if t.clocks == BEATS and (overflow := plan.overflow(word_bits)):
+        slots = [_carry_over(t, turns, plan, overflow, *slots)]
+    ending = Mux(turns.last.pulse(1 + turns.clock_of(BEATS - 1)), turns.held("tag", tag), 0)
+    if t.clocks > BEATS:
+        return _pieces(t, turns, word_bits, slots[0], ending)
+    return _chunk(t, turns, word_bits, slots, ending)
 
 
-def _chunk(
-    t: Timeline, word_bits: int, lead: Value, lead_length: Value, rest: Value, rest_length: Value, tag: Value
-) -> data.View:
-    """The lead goes to the top of the word, which drops any bits above its length. Latency: 2 clocks."""
+def _pieces(t: Timeline, turns: _Turns, word_bits: int, slot: _Slot, tag: Value) -> data.View:
+    """A slot's lead, which must be 0 above its length, and then its rest: at most a word on each clock."""
+    has_slot = turns.reading(turns.ordinary, range(1, BEATS + 1)) | turns.reading(turns.last) | turns.will_open
+    cutting = Timeline(t.m, turns.flag("has_slot", has_slot), t.clocks // BEATS)
 
-    def with_reset(name: str, value: Value) -> Signal:
-        result = Signal(len(value), name=name)
-        t.m.d.sync += result.eq(value)
-        return result
+    def piece_length(low: int, length: int) -> int:
+        return min(max(length - low, 0), word_bits)
 
-    lead, rest = t.register("lead", lead), t.register("rest", rest)
-    lead_length, rest_length = with_reset("lead_length", lead_length), with_reset("rest_length", rest_length)
-    raised = (Cat(Const(0, len(lead)), lead) >> lead_length)[: len(lead)]
+    values: list[Value] = []
+    lengths: list[Value] = []
+    for name, *field in (("lead", slot.lead, slot.lead_length), ("rest", slot.rest, slot.rest_length)):
+        value, length = cutting.register(name, field[0], 0), cutting.register(f"{name}_length", field[1], 0)
+        for low in range(0, len(value), word_bits):
+            is_due = cutting.pulse(1 + len(values))
+            values.append(Mux(is_due, value[low : low + word_bits], 0))
+            lengths.append(Mux(is_due, tabulate(partial(piece_length, low), length), 0))
     chunk = Signal(chunk_layout(word_bits))
     t.m.d.comb += [
-        chunk.value.eq(t.register("chunk_value", rest | Cat(Const(0, word_bits - len(lead)), raised))),
-        chunk.length.eq(with_reset("chunk_length", lead_length + rest_length)),
-        chunk.lead.eq(t.register("chunk_lead", lead_length)),
-        chunk.tag.eq(with_reset("chunk_tag", with_reset("ending", tag))),
+        chunk.value.eq(t.register("chunk_value", reduce(or_, values))),
+        chunk.length.eq(turns.flag("chunk_length", reduce(or_, lengths))),
+        chunk.tag.eq(turns.flag("chunk_tag", Mux(cutting.pulse(len(values)), cutting.register("ending", tag, 0), 0))),
     ]
     return chunk
 
 
-def _group_field(t: Timeline, plan: ChunkPlan, turns: _Turns, groups: Groups) -> tuple[Value, Value]:
-    """The field of the group that was read, which is 0 above its length, and that length."""
-    folded = _parts(turns.serial("folded", t.combine(Cat, *groups.folded)), groups.folded)
-    group_class = wire(t.m, "late_class", Mux(turns.has_group, turns.serial("classes", groups.classes), 0))
+def _raised(slot: _Slot) -> Value:
+    """The lead at the top of its bits, which drops any above its length."""
+    return (Cat(Const(0, len(slot.lead)), slot.lead) >> slot.lead_length)[: len(slot.lead)]
+
+
+def _chunk(t: Timeline, turns: _Turns, word_bits: int, slots: Sequence[_Slot], tag: Value) -> data.View:
+    """The first lead goes to the top of the word. Latency: 2 clocks for one slot, and 4 for two."""
+
+    def later(name: str, slot: _Slot) -> _Slot:
+        lead, rest = t.register(f"{name}_lead", slot.lead), t.register(f"{name}_rest", slot.rest)
+        lengths = turns.flag(f"{name}_lead_length", slot.lead_length), turns.flag(f"{name}_length", slot.rest_length)
+        return _Slot(lead, lengths[0], rest, lengths[1])
+
+    slot, *others = (later(f"slot{place}", slot) for place, slot in enumerate(slots))
+    tag = turns.flag("ending", tag)
+    for second in others:
+        # One shift, in two clocks, brings the second slot's lead and rest to their place after the first's rest.
+        joined = t.register("second_slot", Cat(_raised(second), second.rest))
+        distance = turns.flag("distance", slot.rest_length + second.lead_length)
+        slot = later("waiting", slot._replace(rest_length=second.rest_length))
+        fine_bits = len(distance) // 2
+        moved = t.register("second_moved", joined << distance[:fine_bits])
+        coarse = t.register("coarse_distance", Cat(Const(0, fine_bits), distance[fine_bits:]))
+        slot = later("joined", slot._replace(rest_length=slot.rest_length + distance))
+        room = min(len(slot.rest) + len(joined), word_bits)
+        slot = slot._replace(rest=slot.rest | (moved << coarse)[len(second.lead) :][:room])
+        tag = turns.flag("joined_ending", turns.flag("waiting_ending", tag))
+
+    value = slot.rest | Cat(Const(0, word_bits - len(slot.lead)), _raised(slot))
+    chunk = Signal(chunk_layout(word_bits))
+    t.m.d.comb += [
+        chunk.value.eq(t.register("chunk_value", value)),
+        chunk.length.eq(turns.flag("chunk_length", slot.lead_length + slot.rest_length)),
+        chunk.lead.eq(t.register("chunk_lead", slot.lead_length)),
+        chunk.tag.eq(turns.flag("chunk_tag", tag)),
+    ]
+    return chunk
+
+
+def _group_field(t: Timeline, plan: ChunkPlan, turns: _Turns, groups: Groups, place: int) -> tuple[Value, Value]:
+    """The field of the group that was read from this place of a beat, which is 0 above its length, and that length."""
+    waited = partial(turns.serial, read_address=turns.read_address(place))
+    has_group = turns.flag("has_group", turns.reading(turns.ordinary) | turns.reading(turns.last))
+    is_group_0 = turns.flag("is_group_0", turns.reads(BEATS - 1)) if place == plan.slots - 1 else Const(0)
+    lanes = in_fours(groups.folded)[place]
+    folded = _parts(waited(f"folded{place}", t.combine(Cat, *lanes)), lanes)
+    rank = waited(f"ranks{place}", groups.ranks[place])
+    group_class = wire(t.m, "late_class", Mux(has_group, waited(f"classes{place}", groups.classes[place]), 0))
 
     def planes(lanes: Sequence[Value], count: int) -> Value:
         return Cat(lane[plane] if plane < len(lane) else Const(0, 1) for plane in range(count) for lane in lanes)
 
     def of_class(name: str, function: Callable[[int, int], int], width: int) -> Value:
         first, other = (tabulate(partial(function, group), group_class, width) for group in (0, 1))
-        return wire(t.m, name, Mux(turns.has_group_0, first, other))
+        return wire(t.m, name, Mux(is_group_0, first, other))
 
     is_ranked = of_class("is_ranked", lambda group, n: 0 < n <= len(walsh.RANK_BITS[group]), 1)
     has_planes = of_class("has_planes", lambda group, n: n > len(walsh.RANK_BITS[group]), 1)
     length = of_class("length", lambda group, n: int(walsh.class_bits(group)[n]), plan.group_bits.bit_length())
-    as_planes = Mux(turns.has_group_0, planes(folded[1:], plan.first_group_planes), planes(folded, plan.planes))
-    return wire(t.m, "field", Mux(has_planes, as_planes, Mux(is_ranked, turns.serial("ranks", groups.rank), 0))), length
+    as_planes = Mux(is_group_0, planes(folded[1:], plan.first_group_planes), planes(folded, plan.planes))
+    return wire(t.m, "field", Mux(has_planes, as_planes, Mux(is_ranked, rank, 0))), length
 
 
-def _carry_over(
-    turn: Timeline, plan: ChunkPlan, overflow: int, field: Value, length: Value, lead: Value, lead_length: Value
-) -> tuple[Value, Value, Value, Value]:
+def _carry_over(t: Timeline, turns: _Turns, plan: ChunkPlan, overflow: int, slot: _Slot) -> _Slot:
     """Move the top `overflow` bits of group 3 to the start of the next chunk's lead."""
-    m, room = turn.m, LANES * plan.planes - overflow
-    field, length = wire(m, "whole_field", field), wire(m, "whole_length", length)
-    in_first, planes = turn.pulse(1), length[ceil_log2(LANES) :]
+    m, room = t.m, LANES * plan.planes - overflow
+    field, length = wire(m, "whole_field", slot.rest), wire(m, "whole_length", slot.rest_length)
+    in_first, planes = turns.flag("is_group_3", turns.reads(0)), length[ceil_log2(LANES) :]
     is_long = in_first & tabulate(lambda planes: LANES * planes > room, planes)
-    carried = turn.register("carried", Mux(in_first, field[room : room + overflow], 0))
+    carried = t.register("carried", Mux(in_first, field[room : room + overflow], 0))
     carried_planes = Signal(range(overflow // LANES + 1))
     excess = tabulate(lambda planes: max(planes - room // LANES, 0), planes, len(carried_planes))
     m.d.sync += carried_planes.eq(Mux(in_first, excess, 0))
     carried_bits = Cat(Const(0, ceil_log2(LANES)), carried_planes)
 
-    lead = wire(m, "plain_lead", lead)
+    lead = wire(m, "plain_lead", slot.lead)
     width = overflow + plan.mean_bits
     moved = carried | (lead[: plan.mean_bits] << carried_bits)[:width]
-    return (
+    return _Slot(
+        Mux(turns.flag("after_group_3", in_first), moved, lead),
+        add(slot.lead_length, carried_bits, max(len(slot.lead_length), width.bit_length())),
         Cat(field[:room], Mux(in_first, 0, field[room:])),
         Mux(is_long, room, length),
-        Mux(turn.pulse(2), moved, lead),
-        add(lead_length, carried_bits, max(len(lead_length), width.bit_length())),
     )

@@ -10,14 +10,19 @@ from vpbtc_rtl.encoder.walsh.beats import BEATS
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 
 
+def lines_latency(clocks: int) -> int:
+    """That of `as_lines`, for this block time."""
+    return 0 if clocks <= BEATS else clocks - BEATS + 2
+
+
 def as_lines(t: Timeline, samples: Timed, place: Timed) -> tuple[Timeline, Timed, Timed]:
     """A timeline of four clocks a block, and on its clock 0 the block as a line a clock, and its place.
 
-    Latency: none at 4 lanes, and otherwise two clocks less than the block time of `t`.
+    With 4 lanes or more, nothing changes.
     """
-    if t.clocks == BEATS:
+    if t.clocks <= BEATS:
         return t, samples, place
-    line_clocks, first_read = t.clocks // BEATS, t.clocks - BEATS + 1
+    line_clocks, first_read = t.clocks // BEATS, lines_latency(t.clocks) - 1
     line = Cat(t.delay_to(samples, waited) for waited in reversed(range(line_clocks)))
     t.m.submodules.lines = lines = Memory(shape=len(line), depth=BEATS, init=[], attrs=NO_COLLISION)
     write, read = lines.write_port(), lines.read_port()

@@ -40,9 +40,8 @@ def quantise_mean(weight: Value, shift: Value, fraction: int) -> Value:
     return ((weight + half)[: width + fraction] & ~below_unit)[fraction:]
 
 
-def quantised_beat(t: Timeline, weights: Timed, fraction: int, name: str, beat: int, shift: Timed) -> Timed:
-    """`quantise_mean` of one beat of `weights`, as a held value. Latency: 1 clock, or 2 if the shift varies."""
-    weight = Timed(weights.value, weights.clock + beat)
+def quantised(t: Timeline, fraction: int, name: str, weight: Timed, shift: Timed) -> Timed:
+    """`quantise_mean` of a weight that is there for one clock. Latency: 1 clock, or 2 if the shift varies."""
     if not isinstance(shift.value, Const):
         weight = t.step(f"{name}_weight", lambda weight: weight, weight)
     return t.step(name, partial(quantise_mean, fraction=fraction), weight, shift)

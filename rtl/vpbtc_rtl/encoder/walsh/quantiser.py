@@ -10,7 +10,7 @@ from amaranth.hdl import Cat, Const, Mux, Value, signed
 from vpbtc.format.samples import divide_up
 from vpbtc.format.steps import LOSSLESS, OCTAVE, step_quarters
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.walsh.beats import LANES, by_lane, fold, lane_names, lanes_of
+from vpbtc_rtl.encoder.walsh.beats import LANES, by_lane, fold, in_fours, lanes_of, serial_ports
 from vpbtc_rtl.encoder.walsh.steps import step_table
 from vpbtc_rtl.pipeline.arithmetic import LUT_INPUTS, less, tabulate
 from vpbtc_rtl.pipeline.stage import Stage
@@ -47,24 +47,24 @@ class Quantiser(Stage):
     is a small table. A negative weight first loses one step, since its folded value is twice its magnitude less 1.
 
     Parameters:
-        widths: the bits of each lane's residual: in quarters, or in whole units if the only index is 0.
+        widths: the bits of the residual in each of 4 or 8 lanes: in quarters, or in whole units if the only index is 0.
         indices: the step indices that can occur. Index 0 must be alone.
 
     Ports:
-        i.residual0 to i.residual3 (signed, serial): a group's weights less their prediction.
+        i.residual0, i.residual1... (signed, serial): the weights of one or two groups, less their prediction.
         i.index (7 bits): the block's step index. It is not read if there is only one.
-        o.folded0 to o.folded3 (`most_planes` bits, serial): the quantised weights, folded.
+        o.folded0, o.folded1... (`most_planes` bits, serial): the quantised weights, folded.
 
     Latency: none if lossless. Otherwise 2 clocks and the division's, and 2 more if the step varies. It takes a block
-    every 4 clocks.
+    every `16 / lanes` clocks.
     """
 
-    serial = (*lane_names("residual"), *lane_names("folded"))
+    serial = serial_ports("residual", "folded")
 
     def __init__(self, widths: Collection[int], indices: Collection[int]) -> None:
         self._indices = indices
         shapes = by_lane("residual", [signed(width) for width in widths])
-        super().__init__(LANES, shapes | {"index": max(indices).bit_length() or 1})
+        super().__init__(len(widths), shapes | {"index": max(indices).bit_length() or 1})
 
     def build(self, t: Timeline, index: Timed, **ports: Timed) -> dict[str, Timed]:
         residuals = lanes_of("residual", ports)
@@ -98,9 +98,12 @@ class Quantiser(Stage):
             planes = most_planes(len(residual.value), self._indices)
             folded.append(t.combine(partial(_joined, planes), is_negative, quotient))
 
-        all_weak = t.step("all_weak", lambda *weak: Cat(weak).all(), *weak)
-        is_dropped = t.combine(partial(_is_dropped, t), all_weak, *folded)
-        return by_lane("folded", [t.step(f"kept{n}", _drop, x, is_dropped) for n, x in enumerate(folded)])
+        kept = []
+        for number, (group, group_weak) in enumerate(zip(in_fours(folded), in_fours(weak), strict=True)):
+            all_weak = t.step(f"all_weak{number}", lambda *weak: Cat(weak).all(), *group_weak)
+            is_dropped = t.combine(partial(_is_dropped, t), all_weak, *group)
+            kept += [t.step(f"kept{lane}", _drop, x, is_dropped) for lane, x in enumerate(group, LANES * number)]
+        return by_lane("folded", kept)
 
 
 def _is_weak(residual: Value, strong: Value, strong_negative: Value) -> Value:

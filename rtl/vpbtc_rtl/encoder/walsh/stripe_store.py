@@ -14,26 +14,62 @@ from amaranth.utils import ceil_log2
 from vpbtc.config import Core
 from vpbtc.format.samples import block_count, divide_up
 from vpbtc_rtl.encoder.layouts import End, Place, Tag
-from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, during
+from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, beats, during
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
+from vpbtc_rtl.pipeline.wire import wire
 
-SHORT_STRIPE = 16
-"""After a stripe of fewer blocks than this, the next waits until the results of the last are in memory."""
+_SETTLE_CLOCKS = 64
+"""By this clock of a block, its results are in the row memory."""
+_LEAST_LONG_STRIPE = 8
 _QUEUED_STRIPES = 4
-_LAG_BLOCKS = 12
-"""Beyond a stripe, the store holds at least this many blocks: those that are written while one is started and read."""
+_LAG_BLOCKS = {2: 16, 4: 12, 8: 8, 16: 6}
+"""Beyond a stripe, the store holds the blocks that are written while one is started and read. By their clocks."""
+_RAM_BLOCKS = 256
+"""A depth that is no power of two is a multiple of this, as block RAMs allow nothing in between."""
 _ROOM_CLOCKS = 4
 """From a block that is written until `has_room` shows it."""
+SINGLE_PORT = "single_port_weights"
+"""The name by which a synthesis script can find that memory."""
+_SINGLE_PORT_BITS = 64
+"""The width of the four single-port RAMs of an iCE40 UltraPlus, side by side."""
 RAM_CLOCKS = 2
 """A block RAM's read, and the register after it."""
+
+
+def short_stripe(core: Core) -> int:
+    """After a stripe of fewer blocks than this, the next waits until the results of the last are in memory."""
+    return max(_SETTLE_CLOCKS // core.block_clocks, _LEAST_LONG_STRIPE)
 
 
 def stripe_blocks(core: Core) -> int:
     """The blocks of the core's widest stripe, over all planes."""
     shapes = core.sample_format.plane_shapes(core.widest_line, core.stripe_lines)
     return sum(block_count(columns) for _, columns in shapes)
+
+
+class Notice(NamedTuple):
+    """The earliest sign that a block will be written."""
+
+    t: Timeline
+    clock: int
+    """That of its first write."""
+
+
+class _Write(NamedTuple):
+    enable: Value
+    address: Value
+    weights: Value
+    notice: Notice
+
+
+class MeanWeights(NamedTuple):
+    """Weight 0 of a block and of two neighbours. Each is there on its first clock only."""
+
+    own: Timed
+    right: Timed
+    below: Timed
 
 
 class Block(NamedTuple):
@@ -48,8 +84,7 @@ class Block(NamedTuple):
     opens_frame: Timed
     tag: Timed
     """All zeros, except on the last block of a slice."""
-    means: Timed
-    """Serial: the mean's weight of this block, of the one to its right and of the one below. Beat 3 is spare."""
+    means: MeanWeights
 
 
 class StripeStore:
@@ -60,41 +95,41 @@ class StripeStore:
 
     Parameters:
         m: the module.
-        blocks: those of the widest stripe, over all planes.
+        core: the configuration.
         in_flight: the clocks for which blocks may still come after `has_room` has fallen. Stripes must end at least
             `spacing` clocks apart.
 
     Attributes:
         t: the timeline of the blocks that start.
         has_room (1 bit): more blocks may be sent.
+        latency: from a block that is written until one that waited for it starts.
     """
 
-    latency = 4
-    """From a block that is written until one that waited for it starts."""
-
-    def __init__(self, m: Module, blocks: int, in_flight: int) -> None:
-        self._m, self._stripe_blocks = m, blocks
+    def __init__(self, m: Module, core: Core, in_flight: int) -> None:
+        self._m, self._core, clocks = m, core, core.block_clocks
         self.spacing = in_flight + _ROOM_CLOCKS
-        self._reserve = divide_up(self.spacing, BEATS) + 1
-        self._depth = 1 << ceil_log2(blocks + _LAG_BLOCKS + self._reserve)
+        self._reserve = divide_up(self.spacing, clocks) + 1
+        blocks = stripe_blocks(core) + _LAG_BLOCKS[clocks] + self._reserve
+        self._depth = min(1 << ceil_log2(blocks), divide_up(blocks, _RAM_BLOCKS) * _RAM_BLOCKS)
         self._written = Signal(range(self._depth))
         """The place of the next block to be written."""
         self._stripe = data.StructLayout({"end": range(self._depth), "tag": Tag, "is_single": 1})
         m.submodules.stripes = self._stripes = SyncFIFO(width=self._stripe.size, depth=_QUEUED_STRIPES)
         self._start, self._draining = Signal(name="start"), Signal(name="draining")
-        self.t = Timeline(m, self._start, BEATS)
-        self.has_room = Signal()
+        self.t = Timeline(m, self._start, clocks)
+        self.has_room, self._port_is_busy = Signal(), Signal(name="port_is_busy")
+        self.latency = 4
 
-    def write(self, t: Timeline, weights: Sequence[Timed], mean: Timed, place: Timed) -> None:
+    def _next(self, place: Value) -> Value:
+        """The place after this one."""
+        following = (place + 1)[: len(place)]
+        return following if self._depth == 1 << len(place) else Mux(place == self._depth - 1, 0, following)
+
+    def write(self, t: Timeline, weights: Sequence[Timed], mean: Timed, place: Timed, notice: Notice) -> None:
         """Store the transform's outputs, which are on the timeline `t`."""
         m, clock = self._m, mean.clock
-        words = Cat(x.value for x in weights)
-        m.submodules.weights = self._weights = Memory(
-            shape=len(words), depth=BEATS * self._depth, init=[], attrs=NO_COLLISION
-        )
-        port = self._weights.write_port()
         address = Cat(t.beat(clock).value, self._written)
-        m.d.comb += [port.en.eq(during(t, clock)), port.addr.eq(address), port.data.eq(words)]
+        self._write = _Write(during(t, clock), address, Cat(x.value for x in weights), notice)
 
         m.submodules.means = self._means = Memory(
             shape=len(mean.value) + 1, depth=self._depth, init=[], attrs=NO_COLLISION
@@ -103,60 +138,61 @@ class StripeStore:
         m.d.comb += [port.en.eq(t.pulse(clock)), port.addr.eq(self._written)]
         m.d.comb += port.data.eq(Cat(mean.value, where.row_start))
 
-        last = clock + BEATS - 1
+        last = clock + t.clocks - 1
         with m.If(t.pulse(last)):
-            m.d.sync += self._written.eq(self._written + 1)
+            m.d.sync += self._written.eq(self._next(self._written))
         where = Place(t.delay_to(place, last + 1, whole=False))
         m.d.comb += self._stripes.w_en.eq(t.pulse(last + 1) & where.stripe_end)
         m.d.comb += self._stripes.w_data.eq(Cat(self._written, where.tag, where.stripe_start))
 
-    def start_blocks(self, room: Value, has_planes: bool) -> Block:
+    def start_blocks(self, room: Value) -> Block:
         """Start each block as soon as it can be coded, and only while `room` is high."""
-        m, t, queue = self._m, self.t, self._stripes
+        m, t, queue, short = self._m, self.t, self._stripes, short_stripe(self._core)
         stripe = Signal(self._stripe, reset_less=True)
         active = Signal()  # `stripe` has blocks that have not started.
         own, below = Signal(range(self._depth)), Signal(range(self._depth), reset_less=True)
-        position = Signal(range(max(self._stripe_blocks, SHORT_STRIPE) + 1))
+        position = Signal(range(max(stripe_blocks(self._core), short) + 1))
         at_top, at_frame_start, at_stripe_start = Signal(init=1), Signal(init=1), Signal(init=1)
         at_bottom = stripe.tag.end != End.NOTHING
 
-        # Clock 0 of a block moves `own` on, clock 1 finds the stripe's end, and clock 2 takes the next stripe.
-        stripe_end = Timed(t.register("stripe_end", own == stripe.end, 1), 2)
-        ends_stripe = t.pulse(2) & stripe_end.value
+        # Clock 0 of a block moves `own` on. Clock `turn` moves all else on, in time for the next block's start.
+        # The two flags are found a clock before that.
+        turn = beats(t) - 2
+        following, count = (own, position) if turn else (self._next(own), position + 1)
+        is_last = t.register("is_last", following == stripe.end)
+        is_short = t.register("is_short", ~count[ceil_log2(short) :].any())
+        ends_stripe = t.pulse(turn) & is_last
         with m.If(self._start):
-            m.d.sync += [own.eq(own + 1), position.eq(position + 1)]
-        with m.If(t.pulse(2)):
-            m.d.sync += [below.eq(below + 1), at_stripe_start.eq(stripe_end.value)]
+            m.d.sync += [own.eq(self._next(own)), position.eq(position + 1)]
+        with m.If(t.pulse(turn)):
+            m.d.sync += [below.eq(self._next(below)), at_stripe_start.eq(is_last)]
         with m.If(ends_stripe):
             m.d.sync += [
                 position.eq(0),
                 at_top.eq(at_bottom),
                 at_frame_start.eq(at_bottom & (stripe.tag.end != End.SLICE)),
             ]
-        is_short = ~position[ceil_log2(SHORT_STRIPE) :].any()
-        self._drains = Timed(t.register("drains", is_short & (own == stripe.end), 1), 2)
-        with m.If(t.pulse(2) & self._drains.value):
+        with m.If(ends_stripe & is_short):
             m.d.sync += self._draining.eq(1)
         m.d.comb += queue.r_en.eq(~active | ends_stripe)
         with m.If(queue.r_en):
             m.d.sync += [stripe.eq(queue.r_data), below.eq(self._stripe(queue.r_data).end), active.eq(queue.r_rdy)]
 
         # A slice of one block has a long first chunk, which the packer cannot take straight after the slice before.
-        busy = self._start | t.pulse(1) | t.pulse(2) | (t.pulse(BEATS - 1) & stripe.is_single)
+        busy = Cat(t.pulse(clock) for clock in range(t.clocks - 1)).any() | (t.pulse(t.clocks - 1) & stripe.is_single)
         is_known = at_bottom | (below != self._written)
-        m.d.sync += self._start.eq(active & is_known & room & ~busy & ~self._draining)
-
-        port = self._means.read_port()
-        m.d.comb += port.addr.eq(Mux(t.pulse(2), below, own))
-        entry = t.register("mean_entry", port.data)
-        left, right = Timed(t.register("at_left", at_stripe_start, 1), 2), stripe_end
-        stripe_start = left
-        if has_planes:
-            left = Timed(t.register("row_start", entry[-1], RAM_CLOCKS), RAM_CLOCKS + 1)
-            right = t.step("row_end", lambda end, _: end | entry[-1], stripe_end, left)
+        m.d.sync += self._start.eq(active & is_known & room & ~busy & ~self._draining & ~self._port_is_busy)
 
         def held(name: str, value: Value) -> Timed:
-            return Timed(t.register(name, value, 1), 2)
+            return Timed(t.register(name, value, turn), turn + 1)
+
+        self._drains = held("drains", is_last & is_short)
+        means, row_start = self._read_means(own, below, turn)
+        left = stripe_start = held("at_left", at_stripe_start)
+        right = stripe_end = held("stripe_end", is_last)
+        if not self._core.sample_format.is_grey:
+            left = Timed(t.register("row_start", row_start, RAM_CLOCKS), RAM_CLOCKS + 1)
+            right = t.step("row_end", lambda end, _: end | row_start, stripe_end, left)
 
         return Block(
             position=position,
@@ -165,33 +201,77 @@ class StripeStore:
             stripe_end=stripe_end,
             opens_slice=held("opens_slice", at_top & at_stripe_start),
             opens_frame=Timed(at_frame_start & at_stripe_start, 0),
-            tag=held("tag", Mux(at_bottom & (own == stripe.end), stripe.tag, Const(0))),
-            means=Timed(entry[:-1], RAM_CLOCKS, serial=True),
+            tag=held("tag", Mux(at_bottom & is_last, stripe.tag, Const(0))),
+            means=means,
         )
+
+    def _read_means(self, own: Value, below: Value, turn: int) -> tuple[MeanWeights, Value]:
+        """The means, and a bit beside `own` and `right` that says whether that block starts a row.
+
+        `own` is read on clock 0, and again on clock 1 when it has moved on. `below` is read on clock `turn`: through
+        the same port if that is free by then.
+        """
+        t = self.t
+
+        def read(name: str, address: Value) -> Value:
+            port = self._means.read_port()
+            t.m.d.comb += port.addr.eq(address)
+            return t.register(name, port.data)
+
+        entry = read("mean_entry", Mux(t.pulse(turn), below, own) if turn else own)
+        below_entry = entry if turn else read("below_entry", below)
+        reads = ((entry, 0), (entry, 1), (below_entry, turn))
+        return MeanWeights(*(Timed(word[:-1], RAM_CLOCKS + clock) for word, clock in reads)), entry[-1]
 
     def read_weights(self, clock: int) -> list[Timed]:
         """The block's weights from `clock` on: serial, in `GROUP_ORDER`. Their places are then free again."""
         m, t, first = self._m, self.t, clock - RAM_CLOCKS
         reading = Signal(range(self._depth))
-        with m.If(t.pulse(first + BEATS - 1)):
-            m.d.sync += reading.eq(reading + 1)
-        beat = Const(0, ceil_log2(BEATS))
-        for number, group in enumerate(GROUP_ORDER):
-            beat |= Mux(t.pulse(first + number), TRANSFORM_ORDER.index(group), 0)
-        port = self._weights.read_port()
-        m.d.comb += port.addr.eq(Cat(beat, reading))
+        with m.If(t.pulse(first + beats(t) - 1)):
+            m.d.sync += reading.eq(self._next(reading))
+        beat, groups = Const(0, ceil_log2(beats(t))), BEATS // beats(t)
+        for number, group in enumerate(GROUP_ORDER[::groups]):
+            beat |= Mux(t.pulse(first + number), TRANSFORM_ORDER[LANES * groups].index(group) // groups, 0)
+        stored = self._weight_memory(Cat(beat, reading), first)
 
         level = Signal(range(self._depth))
-        m.d.sync += level.eq(self._written - reading)
+        difference = self._written - reading
+        wrapped = 0 if self._depth == 1 << len(level) else Mux(difference[-1], self._depth, 0)
+        m.d.sync += level.eq(difference + wrapped)
         m.d.sync += self.has_room.eq(
             (level < self._depth - self._reserve) & (self._stripes.level < _QUEUED_STRIPES - 2)
         )
-        words = Timed(t.register("stored", port.data), clock, serial=True)
-        return [x.map(lambda x: x.as_signed()) for x in words.split(len(port.data) // LANES)]
+        words = Timed(t.register("stored", stored), clock, serial=True)
+        return [x.map(lambda x: x.as_signed()) for x in words.split(len(stored) // (LANES * groups))]
+
+    def _weight_memory(self, address: Value, first: int) -> Value:
+        """Build the memory of weights, which a block reads from its clock `first` on, and return what it reads.
+
+        With one lane, there is time to read and to write through a single port. Such RAM is smaller in an ASIC, and is
+        most of what an iCE40 UltraPlus has. A block then does not start if its reads would meet a block's writes.
+        """
+        m, write = self._m, self._write
+        memory = Memory(shape=len(write.weights), depth=beats(self.t) * self._depth, init=[], attrs=NO_COLLISION)
+        write_port, read_port = memory.write_port(), memory.read_port()
+        m.d.comb += [write_port.en.eq(write.enable), write_port.data.eq(write.weights)]
+
+        # The flag and the start take a clock each.
+        head_on = write.notice.clock - first - 2
+        clashes = range(head_on - (BEATS - 1), head_on + BEATS)
+        if self._core.lanes > 1 or clashes[0] < 0 or len(write.weights) > _SINGLE_PORT_BITS:
+            m.submodules.weights = memory
+            m.d.comb += [write_port.addr.eq(write.address), read_port.addr.eq(address)]
+            return read_port.data
+        m.submodules[SINGLE_PORT] = memory
+        shared = wire(m, "weights_address", Mux(write.enable, write.address, address))
+        m.d.comb += [write_port.addr.eq(shared), read_port.addr.eq(shared), read_port.en.eq(~write.enable)]
+        m.d.sync += self._port_is_busy.eq(Cat(write.notice.t.pulse(clock) for clock in clashes).any())
+        self.latency += len(clashes)
+        return read_port.data
 
     def settle(self, clock: int) -> None:
         """Say on which of its clocks a block writes what the stripe below it reads from clock 0 on."""
-        assert clock < BEATS * (SHORT_STRIPE - 1), "a stripe that is not short must outlast the pipeline"
         t = self.t
+        assert clock < t.clocks * (short_stripe(self._core) - 1), "a stripe that is not short must outlast the pipeline"
         with self._m.If(t.pulse(clock) & t.delay_to(self._drains, clock, whole=False)):
             self._m.d.sync += self._draining.eq(0)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Const, Module, Mux, Value, signed
 
-from vpbtc_rtl.encoder.walsh.beats import LANES, by_lane, lane_names, lanes_of
+from vpbtc_rtl.encoder.walsh.beats import LANES, MOST_LANES, by_lane, in_fours, lane_names, lanes_of, serial_ports
 from vpbtc_rtl.pipeline.stage import Stage
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
-TRANSFORM_ORDER = (0, 2, 1, 3)
-"""The group of each beat that leaves the transform."""
+TRANSFORM_ORDER = {LANES: (0, 2, 1, 3), MOST_LANES: (1, 0, 3, 2)}
+"""For each number of lanes, the order in which groups leave the transform: by beat, and then by lane."""
 
 
 def _butterflies(m: Module, values: Sequence[Value], fraction: int) -> list[Value]:
@@ -82,30 +82,51 @@ class Transform(Stage):
     Parameters:
         bits: the bits of a sample.
         fraction: the fraction bits of a weight: 2, or 0 for lossless coding.
+        lanes: 4 or 8.
 
     Ports:
-        i.sample0 to i.sample3 (`bits` each, serial): a line of the block on each clock.
-        o.weight0 to o.weight3 (`bits + 2 + fraction` each, signed, serial): the groups in `TRANSFORM_ORDER`.
-        o.mean (as wide, unsigned, serial): weight 0, in the first beat. Group 0 has no meaning in lane 0.
+        i.sample0, i.sample1... (`bits` each, serial): one or two lines of the block on each clock.
+        o.weight0, o.weight1... (`bits + 2 + fraction` each, signed, serial): the groups in `TRANSFORM_ORDER`.
+        o.mean (as wide, unsigned, serial): weight 0, in the first beat. Its place in group 0 has no meaning.
 
-    Latency: 8 clocks. It takes a block every 4 clocks.
+    Latency: 8 clocks at 4 lanes, and 6 at 8. It takes a block every `16 / lanes` clocks.
     """
 
-    serial = (*lane_names("sample"), *lane_names("weight"), "mean")
+    serial = (*serial_ports("sample", "weight"), "mean")
 
-    def __init__(self, bits: int, fraction: int) -> None:
+    def __init__(self, bits: int, fraction: int, lanes: int = LANES) -> None:
         self._fraction = fraction
-        super().__init__(LANES, dict.fromkeys(lane_names("sample"), bits))
+        super().__init__(lanes, dict.fromkeys(lane_names("sample", lanes), bits))
 
     def build(self, t: Timeline, **samples: Timed) -> dict[str, Timed]:
-        line = [sample.map(_flip_top) for sample in lanes_of("sample", samples)]
-        a, b, c, d = _lift(t, "line", line, self._fraction)
-        (a, b), (c, d) = _exchange(t, "pair0", a, b, 1), _exchange(t, "pair1", c, d, 1)
-        (a, c), (b, d) = _exchange(t, "half0", a, c, 2), _exchange(t, "half1", b, d, 2)
-        a, b, c, d = _lift(t, "column", [a, b, c, d], 0)
-        # A group is the upper or the lower half of two columns.
-        (a, c), (b, d) = _exchange(t, "group0", a, c, 1), _exchange(t, "group1", b, d, 1)
-        return by_lane("weight", [a, c, b, d]) | {"mean": a.map(lambda mean: _flip_top(mean).as_unsigned())}
+        lines = in_fours([sample.map(_flip_top) for sample in lanes_of("sample", samples)])
+        lifted = [_lift(t, f"line{n}", line, self._fraction) for n, line in enumerate(lines)]
+        weights = _single_columns(t, *lifted) if self.lanes == LANES else _column_pairs(t, *lifted)
+        mean = weights[LANES * TRANSFORM_ORDER[self.lanes].index(0)]
+        return by_lane("weight", weights) | {"mean": mean.map(lambda mean: _flip_top(mean).as_unsigned())}
+
+
+def _single_columns(t: Timeline, line: Sequence[Timed]) -> list[Timed]:
+    """From a lifted line a clock to a group a clock."""
+    a, b, c, d = line
+    (a, b), (c, d) = _exchange(t, "pair0", a, b, 1), _exchange(t, "pair1", c, d, 1)
+    (a, c), (b, d) = _exchange(t, "half0", a, c, 2), _exchange(t, "half1", b, d, 2)
+    a, b, c, d = _lift(t, "column", [a, b, c, d], 0)
+    # A group is the upper or the lower half of two columns.
+    (a, c), (b, d) = _exchange(t, "group0", a, c, 1), _exchange(t, "group1", b, d, 1)
+    return [a, c, b, d]
+
+
+def _column_pairs(t: Timeline, even: Sequence[Timed], odd: Sequence[Timed]) -> list[Timed]:
+    """From two lifted lines a clock to two groups a clock."""
+    columns = []
+    for n in range(2):
+        a, c = _exchange(t, f"even{n}", even[n], even[n + 2], 1)
+        b, d = _exchange(t, f"odd{n}", odd[n], odd[n + 2], 1)
+        columns.append(_lift(t, f"column{n}", [a, b, c, d], 0))
+    # A beat now has two groups that lie one above the other. The stream pairs those that lie side by side.
+    pairs = [_exchange(t, f"group{v}_{h}", columns[h][v], columns[h][v + 2], 1) for v in range(2) for h in range(2)]
+    return [right for _, right in pairs] + [left for left, _ in pairs]
 
 
 def _lift(t: Timeline, name: str, values: Sequence[Timed], fraction: int) -> list[Timed]:
