@@ -122,7 +122,7 @@ def test_the_tutorial_prints_what_it_shows_and_its_waves_hold_those_values(tmp_p
     assert {name: result_in_waves(dump, name) for name, _ in table} == {name: int(value, 0) for name, value in table}
 
     assert np.array_equal(figures["TUTORIAL_BLOCK"], Image.open("block.png"))
-    dump = figures["simulate"](figures["TUTORIAL_BLOCK"], "--mode tievq")
+    dump = figures["Dump"]("searched/waves-4x4.fst")
     for field in ("index", "word"):
         assert result_in_waves(dump, f"search.o_{field}") == searched[field]
 
@@ -135,6 +135,8 @@ def test_guides(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_inputs(tmp_path, path.read_text())
     follow(path)
+    for view in tmp_path.glob("view*.png"):
+        assert len(np.unique(Image.open(view))) > 16, "the picture for the eye has lost the sensor's levels"
 
 
 @pytest.mark.parametrize("block", ["sh\nfalse | cat\n", "console\n$ echo 1\n2\n", "pycon\n>>> 1\n2\n"])
@@ -144,7 +146,7 @@ def test_a_wrong_step_is_found(block, tmp_path):
         follow(tmp_path / "page.md")
 
 
-@by_name([path for path in PAGES if lines(path) and path not in GUIDES])
+@by_name([path for path in PAGES if lines(path) and path not in (TUTORIAL, *GUIDES)])
 def test_commands(path, cli, tmp_path):
     make_inputs(tmp_path, path.read_text())
     assert cli("encode", "photo.png", "photo.vpb").returncode == 0
@@ -185,6 +187,18 @@ def test_the_index_lists_every_page_and_every_figure_is_shown():
     index = DOCS / "README.md"
     assert set(DOCS.rglob("*.md")) - linked_from([index]) == {index}
     assert set((DOCS / "figures").iterdir()) <= linked_from(PAGES)
+
+
+def test_the_readmes_cores_are_those_of_the_results():
+    def rows(path, prefix):
+        found = re.findall(rf"(?m)^\| {prefix}(`\w+` encoder, .*?) \| (.*) \|$", path.read_text())
+        return {core: figures.split(" | ") for core, figures in found}
+
+    headline, results = rows(ROOT / "README.md", ""), rows(DOCS / "results.md", r"ECP5 \| ")
+    assert len(headline.keys() & results.keys()) >= 3
+    for core in headline.keys() & results.keys():
+        cells, _luts, _flip_flops, block_rams, multipliers, _mhz, *rates = results[core]
+        assert headline[core] == [cells, block_rams, multipliers, *rates]
 
 
 def test_the_pages_that_the_source_names_exist():

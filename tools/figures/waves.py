@@ -112,6 +112,13 @@ def stage(name, **outputs):
     return [Row(f"{path}.o_{output}", form, f"{path}.o_valid") for output, form in outputs.items()]
 
 
+def draw_results(name, dump, rows):
+    """Shows the clock on which a block enters the coder, and those on which these results of it are valid."""
+    entry = Row("core.coder.i_valid")
+    events = [clock for row in rows for clock in dump.high(row.valid)] + dump.high(entry.name)
+    draw(name, dump, [entry, *rows], [*events, min(events) - 1, max(events) + 1], 1.45)
+
+
 def tutorial():
     dump = simulate(TUTORIAL_BLOCK, "--mode vpbtc")
     rows = [
@@ -123,9 +130,13 @@ def tutorial():
         *stage("refit", low="d", high="d"),
         Row("core.coder.o_value0", "06X", "core.coder.o_valid"),
     ]
-    entry = Row("core.coder.i_valid")
-    events = [clock for row in rows for clock in dump.high(row.valid)] + dump.high(entry.name)
-    draw("tutorial-waves.png", dump, [entry, *rows], [*events, min(events) - 1, max(events) + 1], 1.45)
+    draw_results("tutorial-waves.png", dump, rows)
+    rows = [
+        *stage("mean_bitmap", bitmap="04X"),
+        *stage("search", index="d", word="04X"),
+        *stage("refit", low="d", high="d"),
+    ]
+    draw_results("tutorial-search.png", simulate(TUTORIAL_BLOCK, "--mode tievq"), rows)
 
 
 def axis_rows(port, form, *marks):
