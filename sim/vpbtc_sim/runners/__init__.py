@@ -9,7 +9,7 @@ from pathlib import Path
 
 from vpbtc.checks import check_choice
 from vpbtc_sim.errors import MissingToolError
-from vpbtc_sim.runners import cosim, cxxrtl, pysim
+from vpbtc_sim.runners import cosim, cxxrtl, pysim, verilated
 from vpbtc_sim.runners.capture import Capture, read_trace
 from vpbtc_sim.runners.design import Design
 from vpbtc_sim.runners.trace import Trace
@@ -35,6 +35,10 @@ SIMULATORS = {
     "cxxrtl": Simulator(cxxrtl.run, cxxrtl.absence, ".vcd"),
     "amaranth": Simulator(pysim.run, lambda: None, ".vcd"),
 }
+"""Those that `--simulator` names."""
+VERILATED = "verilated"
+"""Verilator without cocotb, for the regression and the benchmarks."""
+RUNNERS = SIMULATORS | {VERILATED: Simulator(verilated.run, verilated.absence, ".vcd")}
 
 
 def choose(clocks: float) -> str:
@@ -43,10 +47,16 @@ def choose(clocks: float) -> str:
     return next((name for name in order if SIMULATORS[name].absence() is None), "amaranth")
 
 
+def for_long_runs() -> str:
+    """The quickest of `RUNNERS` that is present."""
+    return "cxxrtl" if verilated.absence() else VERILATED
+
+
 def require(simulator: str) -> None:
     """Refuse a simulator that is unknown or cannot run here."""
-    check_choice("simulator", simulator, SIMULATORS)
-    if reason := SIMULATORS[simulator].absence():
+    if simulator not in RUNNERS:
+        check_choice("simulator", simulator, SIMULATORS)
+    if reason := RUNNERS[simulator].absence():
         raise MissingToolError(f"cannot use {simulator}: {reason}, or choose another --simulator")
 
 
@@ -54,5 +64,5 @@ def simulate(design: Design, stimulus: Stimulus, simulator: str, waves: Path | N
     """Reset the design for one clock, then run the stimulus. What the design did wrong is in `Capture.faults`."""
     require(simulator)
     plan = make_plan(stimulus, design.ports)
-    waves = waves or waves_by_switch(SIMULATORS[simulator].waves_suffix)
-    return read_trace(plan, SIMULATORS[simulator].run(design, plan, waves))
+    waves = waves or waves_by_switch(RUNNERS[simulator].waves_suffix)
+    return read_trace(plan, RUNNERS[simulator].run(design, plan, waves))

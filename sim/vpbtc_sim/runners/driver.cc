@@ -1,99 +1,44 @@
-// Follows a plan on a CXXRTL model, clock for clock as driver.py does, and under the same names.
+// Follows a plan on a compiled model, clock for clock as driver.py does, and under the same names.
 //
 // Usage: simulator PLAN TRACE [WAVES]
 //
-// Files are lists of 32-bit words, which cxxrtl.py writes and reads:
+// Files are lists of 32-bit words, which compiled.py writes and reads:
 //   PLAN     the eight words of `PlanHead`, the beats, the ready pattern, the holds, and a (beat, delay) for each reset
 //   TRACE    ending, clocks, ready_low, the lengths of the next two lists, then accepted, status and offers
 //   history  written under that name: the clock and the status ports, for each change of a flag
-//
-// Macros:
-//   WAVES     write a VCD file
-//   ONE_PASS  one evaluation settles the model (cxxrtl.py defines it in model.cc)
 #include <cstdint>
 #include <fstream>
 #include <vector>
 
-#include "model.cc"
-// INPUTS(X) is X(port, belongs to the input stream) for each input, STATUS(X) is X(port, is a flag) for each status
-// output, and PAYLOAD(X) is X(port, unused) for each payload output.
+// cxxrtl_model.h or verilated_model.h. It has `top`, and functions for its ports, its waves and its clock: `settle`
+// makes the outputs follow the inputs, and `rising_edge` moves the registers on.
+#include "model.h"
+// INPUTS(X) is X(port, bits, belongs to the input stream) for each input, STATUS(X) is X(port, bits, is a flag) for each
+// status output, and PAYLOAD(X) is X(port, bits, unused) for each payload output. ARESETN and the like name single ports.
 #include "ports.h"
-#ifdef WAVES
-#include <cxxrtl/cxxrtl_vcd.h>
-#endif
 
 using Words = std::vector<uint32_t>;
 enum Ending : uint32_t { DONE, HUNG, RUNAWAY, UNKNOWN, HANDSHAKE_IN_RESET, RUNNING = 255 };  // As in trace.py.
 
-static cxxrtl_design::p_top top;
-
-// Ports. Yosys makes each a value or a wire, depending on what drives it.
-
-template <size_t N> cxxrtl::value<N> &input(cxxrtl::value<N> &port) { return port; }
-template <size_t N> cxxrtl::value<N> &input(cxxrtl::wire<N> &port) { return port.next; }
-template <size_t N> const cxxrtl::value<N> &output(const cxxrtl::value<N> &port) { return port; }
-template <size_t N> const cxxrtl::value<N> &output(const cxxrtl::wire<N> &port) { return port.curr; }
+// Ports.
 
 // Sets a port from `words`, and moves `words` on to the next port.
-template <size_t N> void drive(cxxrtl::value<N> &port, const uint32_t *&words, bool invert) {
-    for (size_t n = 0; n < port.chunks; n++, words++) port.data[n] = invert ? ~*words : *words;
-    port.data[port.chunks - 1] &= port.msb_mask;
+template <class Port> void drive(Port &port, size_t bits, const uint32_t *&words, bool invert) {
+    for (size_t n = 0; 32 * n < bits; n++, words++) {
+        const uint32_t mask = bits < 32 * (n + 1) ? (1u << bits % 32) - 1 : ~0u;
+        set_word(port, n, (invert ? ~*words : *words) & mask);
+    }
 }
 
-template <size_t N> void append(Words &words, const cxxrtl::value<N> &port) {
-    for (size_t n = 0; n < port.chunks; n++) words.push_back(port.data[n]);
+template <class Port> void append(Words &words, const Port &port, size_t bits) {
+    for (size_t n = 0; 32 * n < bits; n++) words.push_back(get_word(port, n));
 }
 
-#define APPEND(port, _) append(words, output(top.port));
-#define APPEND_IF_FLAG(port, is_flag) if (is_flag) append(words, output(top.port));
+#define APPEND(port, bits, _) append(words, top.port, bits);
+#define APPEND_IF_FLAG(port, bits, is_flag) if (is_flag) append(words, top.port, bits);
 static void append_payload(Words &words) { PAYLOAD(APPEND) }
 static void append_status(Words &words) { STATUS(APPEND) }
 static void append_flags(Words &words) { STATUS(APPEND_IF_FLAG) }
-
-// The clock. `settle` makes the outputs follow the inputs, and `rising_edge` moves the registers on.
-
-#ifdef WAVES
-static cxxrtl::vcd_writer vcd;
-static std::ofstream waves;
-
-static void open_waves(const char *path) {
-    static cxxrtl::debug_items items;
-    top.debug_info(&items, nullptr, "top ");
-    vcd.timescale(1, "ns");
-    vcd.add_without_memories(items);
-    waves.open(path);
-}
-
-static void write_waves() {
-    const uint64_t half_period_ns = 5;
-    static uint64_t half_periods = 0;
-    top.step();  // An edge alone leaves the logic behind the flip-flops one step old.
-    vcd.sample(half_period_ns * half_periods++);
-    waves << vcd.buffer;
-    vcd.buffer.clear();
-}
-#else
-static void open_waves(const char *) {}
-static void write_waves() {}
-#endif
-
-#ifdef ONE_PASS
-// One evaluation gives both the outputs before the edge and the registers after it.
-static void settle() {
-    top.prev_p_aclk.set(false);
-    top.p_aclk.set(true);
-    top.eval();
-}
-static void rising_edge() { top.commit(); }
-#else
-static void set_clock(bool level) {
-    input(top.p_aclk).set(level);
-    top.step();
-    write_waves();
-}
-static void settle() { set_clock(false); }
-static void rising_edge() { set_clock(true); }
-#endif
 
 // Files.
 
@@ -166,19 +111,19 @@ struct Driver {
             const uint32_t *words = beat + 1;
             source_valid = idle_clocks >= beat[0];
             // During a gap the payload is wrong in every bit, which exposes a design that ignores valid.
-#define DRIVE(port, in_stream) drive(input(top.port), words, in_stream && !source_valid);
+#define DRIVE(port, bits, in_stream) drive(top.port, bits, words, in_stream && !source_valid);
             INPUTS(DRIVE)
         }
-        input(top.p_aresetn).set(clock != reset_clock);
-        input(top.p_s__axis__tvalid).set(source_valid);
-        input(top.p_m__axis__tready).set(sink_ready);
+        set(top.ARESETN, clock != reset_clock);
+        set(top.S_AXIS_TVALID, source_valid);
+        set(top.M_AXIS_TREADY, sink_ready);
     }
 
     void sample() {
         const bool had_more_input = has_more_input();
         const bool in_gap = had_more_input && !source_valid;
-        const bool output_valid = bool(output(top.p_m__axis__tvalid));
-        if (clock == reset_clock && (output_valid || bool(output(top.p_s__axis__tready)))) {
+        const bool output_valid = is_high(top.M_AXIS_TVALID);
+        if (clock == reset_clock && (output_valid || is_high(top.S_AXIS_TREADY))) {
             ending = HANDSHAKE_IN_RESET;
             return;
         }
@@ -205,7 +150,7 @@ struct Driver {
 
     // Returns whether the design takes a beat on this clock.
     bool record_input(bool in_gap) {
-        const bool ready = bool(output(top.p_s__axis__tready));
+        const bool ready = is_high(top.S_AXIS_TREADY);
         if (!ready) ready_low++;
         if (in_gap) idle_clocks++;
         if (!(source_valid && ready)) return false;
@@ -226,7 +171,7 @@ struct Driver {
         }
         stalled_clocks = 0;
         beats_out++;
-        if (bool(output(top.p_m__axis__tlast))) packets_out++;
+        if (is_high(top.M_AXIS_TLAST)) packets_out++;
         return true;
     }
 

@@ -1,6 +1,6 @@
 """Follows a plan clock by clock, for the simulators that Python drives.
 
-`driver.cc` does the same for CXXRTL, under the same names. A change to one needs the same change to the other.
+`driver.cc` does the same for a compiled model, under the same names. A change to one is a change to both.
 """
 
 from __future__ import annotations

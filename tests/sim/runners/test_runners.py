@@ -13,7 +13,7 @@ from vpbtc.errors import ConfigError
 from vpbtc_rtl.export.top import Top
 from vpbtc_rtl.export.verilog import verilog_of
 from vpbtc_sim.errors import MissingToolError
-from vpbtc_sim.runners import SIMULATORS, choose, require, simulate
+from vpbtc_sim.runners import SIMULATORS, VERILATED, choose, require, simulate
 from vpbtc_sim.runners.design import Design
 from vpbtc_sim.stimulus.plan import Stimulus, Traffic
 
@@ -91,7 +91,15 @@ def test_simulators_agree_clock_for_clock_and_write_waves(simulator, rng, seed, 
     assert waves.stat().st_size > 500
 
 
-@pytest.mark.parametrize("simulator", ["cxxrtl", "amaranth"])
+def test_verilator_without_cocotb_agrees_clock_for_clock(rng, seed):
+    job = stimulus(rng, Traffic(gaps=0.3, stalls=0.4, seed=seed, blanking=3, holds=(0, 0, 2)))
+    capture, reference = simulate(design(), job, VERILATED), simulate(design(), job, "amaranth")
+    assert (capture.faults, capture.packets, capture.history) == ((), reference.packets, reference.history)
+    assert capture.accepted.tolist() == reference.accepted.tolist()
+    assert capture.beat_clocks.tolist() == reference.beat_clocks.tolist()
+
+
+@pytest.mark.parametrize("simulator", ["cxxrtl", VERILATED, "amaranth"])
 def test_a_reset_comes_on_its_clock_unless_a_later_one_cancels_it(simulator, rng):
     job = replace(stimulus(rng, Traffic()), packets=0, resets={3: 20, 10: 2, 59: 1000})
     capture = simulate(design(), job, simulator)
@@ -117,7 +125,7 @@ def test_traffic_shapes_the_clocks(rng):
     assert run(gaps=0.5, seed=1).accepted.tolist() != run(gaps=0.5, seed=2).accepted.tolist()
 
 
-@pytest.mark.parametrize("simulator", ["amaranth", "cxxrtl"])
+@pytest.mark.parametrize("simulator", ["amaranth", "cxxrtl", VERILATED])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_faults_are_caught(fault, simulator, rng):
     capture = simulate(design(), stimulus(rng, Traffic(stalls=0.5), fault), simulator)
