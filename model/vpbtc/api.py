@@ -23,19 +23,19 @@ from vpbtc.codec.encode_warnings import WINDOWED, EncodeWarnings
 from vpbtc.codec.encoding.encoder import Encoder
 from vpbtc.codec.request import Request
 from vpbtc.codec.threads import thread_count
-from vpbtc.colour.conversion import convert
 from vpbtc.config import Coding
 from vpbtc.errors import ConfigError, VpbtcError
-from vpbtc.files.input_file import FilePath, input_name, open_input
+from vpbtc.files.input_file import FilePath, input_name, is_udp_url, open_input
 from vpbtc.files.input_options import InputOptions
 from vpbtc.files.readers.in_memory import frame_of_picture
 from vpbtc.files.readers.reading import Reading
 from vpbtc.files.stream_bytes import stream_bytes
+from vpbtc.files.writers.in_memory import picture_of_frame
 from vpbtc.format.default_mode import default_mode
-from vpbtc.format.samples import RGB, YCBCR_444
+from vpbtc.format.samples import YCBCR_444
 from vpbtc.frame import Frame
 from vpbtc.tables import default_tables, load_tables
-from vpbtc.udp.address import Address, is_udp_url
+from vpbtc.udp.address import Address
 from vpbtc.udp.receiver import Limits, Receiver, Tally
 
 if TYPE_CHECKING:
@@ -278,7 +278,7 @@ def decode_frames(
         decoded = (rectangle.cut(frame, _unsubsampled_layout(frame)) for frame in decoded)
     # Lost lines are filled in from the frame before, so the caller gets a copy that is safe to draw on.
     may_fill = salvage or is_udp_url(data)
-    return (_picture(frame).copy() if may_fill else _picture(frame) for frame in decoded)
+    return (picture_of_frame(frame).copy() if may_fill else picture_of_frame(frame) for frame in decoded)
 
 
 def paper(
@@ -406,12 +406,3 @@ def _warn(finding: object) -> None:
 def _unsubsampled_layout(frame: Frame) -> str:
     """The layout to crop in. Upsampling after the cut would lack the samples around it."""
     return frame.chroma if frame.sample_format.is_grey or frame.sample_format.is_rgb else YCBCR_444.layout
-
-
-def _picture(frame: Frame) -> NDArray[Any]:
-    """A decoded frame as a user's picture."""
-    if not frame.sample_format.is_grey:
-        return np.stack(convert(frame, RGB.layout).planes, axis=-1)
-    if not frame.full_range:
-        frame = convert(frame, RGB.layout)  # Each of R, G and B is then the luma in full range.
-    return frame.planes[0]

@@ -25,8 +25,8 @@ from typing import Any, BinaryIO, TypeVar, cast
 
 from vpbtc.cli.messages import say
 from vpbtc.errors import VpbtcError
+from vpbtc.files.input_file import is_udp_url
 from vpbtc.files.output_file import output_name
-from vpbtc.udp.address import is_udp_url
 
 Item = TypeVar("Item")
 _STDIN, _STDOUT = 0, 1

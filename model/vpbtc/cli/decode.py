@@ -19,13 +19,13 @@ from vpbtc.cli.udp_input import limits_for, summary, watched_batches
 from vpbtc.cli.vpb_input import open_stream
 from vpbtc.errors import StreamError, VpbtcError
 from vpbtc.files import write_frames
-from vpbtc.files.input_file import input_name
+from vpbtc.files.input_file import input_name, is_udp_url
 from vpbtc.files.output_file import is_standard_output
 from vpbtc.files.pixel_formats import pixel_format_named
 from vpbtc.files.writers.names import is_video
 from vpbtc.format.modes import MODES
 from vpbtc.format.samples import BAYERS, CHROMAS, DEFAULT_DEPTH, MAX_DEPTH, YCBCR_444
-from vpbtc.udp.address import Address, is_udp_url
+from vpbtc.udp.address import Address
 from vpbtc.udp.listener import Listener
 from vpbtc.udp.receiver import DEFAULT_TIMEOUT, Limits, Receiver, Tally
 

@@ -26,6 +26,7 @@ from vpbtc.cli.progress import with_progress
 from vpbtc.cli.text_layout import decibels
 from vpbtc.config import Coding
 from vpbtc.errors import ConfigError, VpbtcError
+from vpbtc.files.input_file import is_udp_url
 from vpbtc.files.input_options import InputOptions
 from vpbtc.files.output_file import atomic_output, is_standard_output
 from vpbtc.files.sequences import files_of
@@ -33,7 +34,7 @@ from vpbtc.files.writers.names import is_named_as_pictures
 from vpbtc.format.modes import BUDGET_BITS
 from vpbtc.format.samples import DEFAULT_DEPTH, SampleFormat
 from vpbtc.format.steps import step_size
-from vpbtc.udp.address import Address, is_udp_url
+from vpbtc.udp.address import Address
 
 if TYPE_CHECKING:
     from vpbtc.frame import Frame
@@ -145,8 +146,6 @@ def encode(
         may_be_changed = True
         say(line)
 
-    if is_udp_url(source):
-        context.fail("udp:// carries a stream, and IN is a picture or a video: `vpbtc decode` receives one")
     if is_udp_url(target):
         output = _to_address(target, coding, packet_bytes)
     elif packet_bytes is None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
 from vpbtc.errors import VpbtcError
-from vpbtc.files.input_file import input_name
+from vpbtc.files.input_file import input_name, refuse_udp_url
 from vpbtc.files.stream_bytes import stream_bytes
 
 
@@ -22,6 +22,7 @@ def open_stream(path: str, wrap: Callable[[BinaryIO], BinaryIO] = lambda file: f
     if path == "-" and sys.stdin is None:
         raise VpbtcError(f"{input_name(path)}: is closed: name a file")
     try:
+        refuse_udp_url(path)
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb", opener=_open_detached) as file:
             yield stream_bytes(wrap(file))
     except BrokenPipeError:

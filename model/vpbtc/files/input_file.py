@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, TypeGuard, cast
 
 from vpbtc.errors import VpbtcError
 
@@ -36,9 +36,20 @@ def naming_errors(path: FilePath) -> Iterator[None]:
         raise VpbtcError(f"{input_name(path)}: cannot read: {error.strerror or error}") from None
 
 
+def is_udp_url(name: object) -> TypeGuard[str]:
+    """Whether a user means an address, and not a file. It may yet be a malformed one."""
+    return isinstance(name, str) and name[:6].lower() == "udp://"
+
+
+def refuse_udp_url(path: FilePath) -> None:
+    if is_udp_url(path):
+        raise VpbtcError("only `vpbtc decode` and `decode_frames` listen on an address: name a file")
+
+
 @contextmanager
 def open_input(path: FilePath) -> Iterator[BinaryIO]:
     """Yield a binary file that may be a pipe. Nothing is read ahead."""
+    refuse_udp_url(path)
     if os.fspath(path) != "-":
         with open(path, "rb") as file:
             yield file

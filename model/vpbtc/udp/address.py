@@ -7,7 +7,7 @@ import re
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 from vpbtc.errors import ConfigError, VpbtcError
 
@@ -15,11 +15,6 @@ MAX_DATAGRAM_BYTES = 65507
 """What UDP over IPv4 can carry."""
 _MAX_PORT = 65535
 _URL = re.compile(r"udp://(?:\[(?P<ipv6>[^\]]*)\]|(?P<host>[\w.-]*)):(?P<port>[0-9]{1,9})/?", re.IGNORECASE)
-
-
-def is_udp_url(name: object) -> TypeGuard[str]:
-    """Whether a user means an address, and not a file. It may yet be a malformed one."""
-    return isinstance(name, str) and name.lower().startswith("udp://")
 
 
 class Address(NamedTuple):

@@ -34,7 +34,7 @@ from vpbtc.udp.repair import Datagram, Repairer
 MAX_SLICE_BYTES = 8 << 20
 MAX_SLICE_DATAGRAMS = 1 << 15
 _PATIENCE = 32
-"""The search for a broken slice waits for so many more datagrams."""
+"""The search for a broken slice waits for so many more datagrams, and again while the slice may still be arriving."""
 _REMEMBERED = 128
 """A datagram is known as a repeat if it is among so many before it."""
 _MOST_GROWING = 4
@@ -81,8 +81,10 @@ class _Start:
     """Its bytes from the marker on."""
     crc: int
     """Of those and all datagrams since, while it grows."""
-    broken_at: int = 0
-    """The arrival with which it stopped growing."""
+    bytes_before: int
+    """All that had arrived until then."""
+    due: int = 0
+    """Once it has stopped growing, the arrival at which to search for it."""
 
 
 class Joiner:
@@ -91,7 +93,9 @@ class Joiner:
     def __init__(self) -> None:
         self.refusal: StreamError | None = None
         """Why the last header with a right CRC was of no use."""
-        self._arrivals = 0
+        self._arrivals = self._bytes = 0
+        self._last_start = 0
+        """The arrival of the last datagram that began with a slice's marker, and was no repeat."""
         self._recent: OrderedDict[bytes, None] = OrderedDict()
         self._unclaimed: list[Datagram] = []
         self._growing: list[_Start] = []
@@ -104,10 +108,13 @@ class Joiner:
         if not data:
             return []
         self._arrivals += 1
+        self._bytes += len(data)
         self._repairer.earn()
         datagram = Datagram(data, self._arrivals, self._note_repeat(data))
         pieces: list[Piece] = []
         rest = self._take_prelude(data, pieces)
+        if rest.startswith(SLICE_MARKER) and not datagram.is_repeat:
+            self._last_start = self._arrivals
         if rest.startswith(SLICE_MARKER) and len(rest) % UNIT_BYTES == 0 and ends_with_crc(rest):
             pieces.append(Slice(rest, 1))
             self._break(self._growing)
@@ -116,12 +123,15 @@ class Joiner:
             if completed := self._grow(datagram):
                 pieces.extend(completed)
             elif rest.startswith(SLICE_MARKER):
-                self._growing.append(_Start(datagram, rest, zlib.crc32(rest)))
+                self._growing.append(_Start(datagram, rest, zlib.crc32(rest), self._bytes))
                 # The oldest is the true start if the others are imitations, and the newest if ends were lost.
                 if len(self._growing) > _MOST_GROWING:
                     self._break([self._growing[1]])
-        while self._broken and self._arrivals - self._broken[0].broken_at >= _PATIENCE:
-            pieces.extend(self._repair(self._broken.popleft()))
+        while self._broken and self._broken[0].due <= self._arrivals:
+            if self._may_be_arriving(self._broken[0]):
+                self._broken[0].due += _PATIENCE
+            else:
+                pieces.extend(self._repair(self._broken.popleft()))
         self._forget()
         return pieces
 
@@ -171,8 +181,14 @@ class Joiner:
     def _break(self, starts: list[_Start]) -> None:
         for start in tuple(starts):
             self._growing.remove(start)
-            start.broken_at = self._arrivals
+            start.due = self._arrivals + _PATIENCE
             self._broken.append(start)
+
+    def _may_be_arriving(self, start: _Start) -> bool:
+        """A long slice is over once another has started. A start soon after its own may be a late one, from before."""
+        first = start.datagram.arrival
+        is_too_long = self._bytes - start.bytes_before > MAX_SLICE_BYTES or self._arrivals - first > MAX_SLICE_DATAGRAMS
+        return self._last_start - first <= _PATIENCE // 2 and not is_too_long and len(self._broken) < _PATIENCE
 
     def _repair(self, start: _Start) -> list[Slice]:
         place = self._place(start.datagram)

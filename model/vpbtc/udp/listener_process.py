@@ -89,8 +89,10 @@ def _receive(receiver: socket.socket, backlog: _Backlog) -> None:
     input_closed = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
     input_closed.start()
     dropped = 0
+    is_stopping = False
     try:
-        while input_closed.is_alive():
+        while not is_stopping:
+            is_stopping = not input_closed.is_alive()  # One more round takes what came just before.
             datagrams = _next_datagrams(receiver)
             if backlog.size < MAX_BACKLOG_BYTES:
                 backlog.put(time.monotonic(), datagrams, dropped)

@@ -184,7 +184,7 @@ class Reassembler:
         number, crc = piece.number, piece.crc
         if announced and (number, piece.counter_bits) != (0, announced[0] % _CYCLE):
             announced = None
-        index = announced[0] if announced else self._index_near(piece.counter_bits)
+        index = announced[0] if announced else self._index_of_slice(piece)
         known = self._crc_seen(index, number)
         if known == crc:
             return
@@ -192,7 +192,12 @@ class Reassembler:
         is_unexpected = known is not None or index > self._newest + 1
         if is_unexpected and not announced and self._crc_seen(index - _CYCLE, number) == crc:
             return  # A repeat so late that its counter bits have come round again.
-        if known is not None:
+        if known is not None and known == self._crc_seen(index - _CYCLE, number) and not announced:
+            # Such a repeat had passed for this slice, as it must in a still picture.
+            self._seen[index].crcs[number] = crc
+            if index in self._held:
+                self._held[index].add(piece)
+        elif known is not None:
             self._start_again()
             if announced:
                 self._add_header(announced[1])
@@ -200,6 +205,12 @@ class Reassembler:
         elif not self._has_gone(index):
             self._held.setdefault(index, Gathered()).add(piece)
             self._seen.setdefault(index, _Fingerprint()).crcs[number] = crc
+
+    def _index_of_slice(self, piece: Slice) -> int:
+        """One that seems to be from long before the capture began has come after an outage."""
+        index = self._index_near(piece.counter_bits)
+        is_too_old = self._has_gone(index + LATE_FRAMES - 1) and index < min(self._seen, default=index)
+        return index + _CYCLE if is_too_old else index
 
     def _crc_seen(self, index: int, number: int) -> bytes | None:
         seen = self._seen.get(index)
