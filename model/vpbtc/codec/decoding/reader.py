@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from vpbtc.codec.byte_input.buffer import InputBuffer, Source
@@ -79,12 +80,7 @@ def _walk_frames(
     rate = expected_counter = None
     # An empty stream is an error, which the attempt to read its first header raises.
     while buffer.ensure(offset + 1) or number == 0:
-        while buffer.peek(offset, len(RECORD_MAGIC)) == RECORD_MAGIC:
-            size = record_size(buffer.peek(offset, RECORD_HEAD_BYTES))
-            rate = parse_record(buffer.peek(offset, size), offset=offset, frame=number) or rate
-            offset += size
-            buffer.release(offset)
-        header = _parse_header(buffer.peek(offset, HEADER_BYTES), offset, number)
+        header, offset, rate = read_header(buffer, offset, number, rate)
         if dropped := frames_dropped(expected_counter, header.counter):
             report(Finding("dropped", number, None, offset, dropped))
         planes, offset = read_body(FrameStart(number, header, header.choose_tables(tables), offset + HEADER_BYTES))
@@ -92,6 +88,18 @@ def _walk_frames(
         yield frame_of(header, planes, rate)
         number += 1
         expected_counter = header.counter + 1
+
+
+def read_header(
+    buffer: InputBuffer, offset: int, number: int, rate: Fraction | None
+) -> tuple[Header, int, Fraction | None]:
+    """Read any records, and the header of frame `number`. Returns it, its offset, and the frame rate from now on."""
+    while buffer.peek(offset, len(RECORD_MAGIC)) == RECORD_MAGIC:
+        size = record_size(buffer.peek(offset, RECORD_HEAD_BYTES))
+        rate = parse_record(buffer.peek(offset, size), offset=offset, frame=number) or rate
+        offset += size
+        buffer.release(offset)
+    return _parse_header(buffer.peek(offset, HEADER_BYTES), offset, number), offset, rate
 
 
 def _parse_header(data: bytes, offset: int, number: int) -> Header:
