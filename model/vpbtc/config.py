@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 from vpbtc.checks import check_choice, check_integer
 from vpbtc.errors import ConfigError
 from vpbtc.format.coding import Coding
+from vpbtc.format.framing import UNIT_BYTES
 from vpbtc.format.header import Header
-from vpbtc.format.modes import MODES
+from vpbtc.format.modes import MAX_QUALITY, MODES
+from vpbtc.format.packets import MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from vpbtc.format.samples import (
     BAYERS,
     BLOCK_SAMPLES,
@@ -25,11 +27,14 @@ from vpbtc.format.samples import (
     SampleFormat,
     check_size,
 )
+from vpbtc.format.steps import LOSSLESS, OCTAVE, index_of_quality
+from vpbtc.tables.walsh import DARKEST_OFFSET
 
 __all__ = ["Coding", "Core"]
 
 PIXELS_PER_CLOCK = (1, 2, 4, 8, 16)
-BYTES_PER_BEAT = (1, 2, 4, 8, 16)
+BYTES_PER_BEAT = (1, 2, 4, 8, 16, 32)
+"""Only a mode with a step can outrun a unit a clock, so only its encoder has the last."""
 SEARCHES = ("systolic", "tie", "table")
 TLASTS = ("frame", "slice")
 INPUTS = ("axis", "rgb", "camera")
@@ -47,6 +52,8 @@ CORE_LAYOUTS = (GREY.layout, YCBCR_422.layout, RGB.layout, *BAYERS)
 MAX_COLOUR_PIXELS_PER_CLOCK = 4
 MAX_RGB_PIXELS_PER_CLOCK = 2
 MAX_MOSAIC_PIXELS_PER_CLOCK = 8
+_BITS_ABOVE_DEPTH = 3
+"""At step 1, more than a sample takes beyond its depth. Noise of only black and white takes under 2."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +72,8 @@ class Core:
     """None asks for the narrowest byte port that never stalls the pixels; `beat_bytes` is the result."""
     tlast: str = "frame"
     """What `tlast` ends on the encoder's byte port."""
+    packet_bytes: int | None = None
+    """If given, `tlast` also ends a packet after at most this many bytes. It makes `tlast` "slice"."""
     input: str = "axis"
     """What the encoder's video port takes: AXI4-Stream samples, AXI4-Stream RGB, or a camera's timing."""
     matrix: str = "bt601"
@@ -97,19 +106,27 @@ class Core:
         self._check_camera()
         self._check_colour()
         check_choice("registers", self.registers, (False, True))
-        if self.bytes_per_beat is not None:
-            check_choice("bytes per beat", self.bytes_per_beat, BYTES_PER_BEAT)
+        self._check_byte_port()
         if self.target is not None:
             check_choice("target", self.target, (ASIC,))
         self._check_samples()
         if self.search != Core.search and not self.coding.uses("tables"):
             raise ConfigError(f"mode {self.coding.mode} searches no codebook: leave --search out")
-        if self.coding.bare and self.tlast == "slice":
-            raise ConfigError("the bare form has no slices: leave --tlast out")
         if not isinstance(self.name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,47}", self.name):
             raise ConfigError(
                 f"name {self.name!r} cannot prefix a Verilog module: use a letter, then up to 47 letters, digits or _"
             )
+
+    def _check_byte_port(self) -> None:
+        if self.bytes_per_beat is not None:
+            check_choice("bytes per beat", self.bytes_per_beat, self._port_widths)
+        if self.packet_bytes is not None:
+            limit = check_integer("packet bytes", self.packet_bytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
+            object.__setattr__(self, "packet_bytes", limit)
+            object.__setattr__(self, "tlast", "slice")
+        if self.coding.bare and self.tlast == "slice":
+            option = "--packet-bytes" if self.packet_bytes else "--tlast"
+            raise ConfigError(f"the bare form has no slices: leave {option} out")
 
     def _check_samples(self) -> None:
         coded = self.sample_format
@@ -238,15 +255,53 @@ class Core:
 
     @property
     def beat_bytes(self) -> int:
-        """Width of the byte port. By default it exceeds the worst payload rate, which leaves room for framing."""
+        """Width of the byte port. By default it exceeds the worst payload rate, which leaves room for framing.
+
+        In `walsh` that rate follows the step or the budget. A coding that names neither also describes a decoder, which
+        may meet any stream, so `for_encoder` names the default quality.
+        """
         if self.bytes_per_beat is not None:
             return self.bytes_per_beat
-        framing_bits = 0 if self.coding.bare else 1
-        needed = self.most_block_bits + framing_bits
-        for size in BYTES_PER_BEAT:
-            if 8 * size * self.block_clocks >= needed:
+        for size in self._port_widths:
+            if 8 * size > self._clock_bits or (self.coding.bare and 8 * size == self._clock_bits):
                 return size
         raise ConfigError(
             f"no byte port keeps up with mode {self.coding.mode} at {self.pixels_per_clock} pixels per clock: "
             "lower --pixels-per-clock, or accept stalls with --bytes-per-beat"
         )
+
+    @property
+    def _port_widths(self) -> tuple[int, ...]:
+        return tuple(size for size in BYTES_PER_BEAT if size <= UNIT_BYTES or self.coding.uses("step"))
+
+    @property
+    def _clock_bits(self) -> float:
+        """The most bits of payload that a clock brings, on average over what the FIFO holds."""
+        coding = self.coding
+        if not coding.uses("step") or _has_default_step(coding):
+            return self.most_block_bits / self.block_clocks
+        if coding.bpp and coding.fifo_bytes and not self.has_run_time_settings:
+            # The rate control keeps this FIFO from overflowing on a link that carries just the budget.
+            return coding.bpp * self.pixels_per_clock
+        # Each doubling of the step takes a bit from every weight but the mean.
+        saved = (BLOCK_SAMPLES - 1) * (self._finest_step_index // OCTAVE)
+        block_bits = BLOCK_SAMPLES * (self.plane_depth + _BITS_ABOVE_DEPTH) - saved
+        return block_bits * self.beat_samples / BLOCK_SAMPLES
+
+    @property
+    def _finest_step_index(self) -> int:
+        coding, depth = self.coding, self.sample_format.depth
+        if coding.bpp:
+            return LOSSLESS  # What flat parts have saved may all be spent in one place.
+        reads_port = self.has_run_time_settings and coding.reads_quality
+        index = index_of_quality(MAX_QUALITY, depth) if reads_port else coding.step_index(depth)
+        return max(index + DARKEST_OFFSET, LOSSLESS) if coding.linear else index
+
+
+def _has_default_step(coding: Coding) -> bool:
+    return coding.uses("step") and coding.reads_quality and coding.quality is None and coding.bpp is None
+
+
+def for_encoder(coding: Coding) -> Coding:
+    """The same coding, with its default quality named where that narrows an encoder's byte port."""
+    return replace(coding, quality=coding.row_quality) if _has_default_step(coding) else coding

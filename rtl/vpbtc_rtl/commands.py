@@ -5,6 +5,7 @@ Each command imports what it needs when it runs, so that `vpbtc --help` does not
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -13,7 +14,7 @@ from vpbtc.checks import check_choice
 from vpbtc.cli.json_report import json_option, print_json
 from vpbtc.cli.messages import printable, say
 from vpbtc.cli.options import core_colour_options, core_options
-from vpbtc.config import ASIC, Coding, Core
+from vpbtc.config import ASIC, Coding, Core, for_encoder
 from vpbtc.files.output_file import output_folder, write_together
 from vpbtc_rtl.single_blocks.names import BLOCK_NAMES
 from vpbtc_rtl.synthesis.targets import MAX_SEED, TARGETS
@@ -25,6 +26,7 @@ _TARGET = click.Choice([*TARGETS, ASIC])
 
 def _core(kind: str, coding: Coding, settings: dict[str, Any], target: str | None) -> Core:
     check_choice("core", kind, _KINDS)
+    coding = for_encoder(coding) if kind == "encoder" else coding
     return Core(coding=coding, target=ASIC if target == ASIC else None, **settings)
 
 
@@ -56,7 +58,11 @@ def generate(
         block = Block.of(kind, core)
         top, texts, notices = block.top, block_files(block), []
     else:
-        top, texts, notices = top_name(kind, core), bundle(kind, core), list(bundle_notices(core))
+        top, texts, notices = (
+            top_name(kind, core),
+            bundle(kind, core),
+            list(bundle_notices(replace(core, coding=coding))),
+        )
     folder = output_folder(output)
     write_together(folder, texts)
     for notice in notices:
@@ -110,7 +116,7 @@ def synth(
     else:
         top, verilog = top_name(kind, core), core_verilog(kind, core)
     logs = None if output is None else output_folder(output)
-    for notice in core_notices(core):
+    for notice in core_notices(replace(core, coding=coding)):
         say(notice)
     with Console(stderr=True).status(f"Building {top} for {target}"):
         if target == ASIC:

@@ -6,8 +6,10 @@ from collections import deque
 from typing import NamedTuple
 
 from vpbtc import golden
-from vpbtc.checks import check_choice
+from vpbtc.checks import check_choice, check_integer
 from vpbtc.config import RANGES, TLASTS, Coding
+from vpbtc.errors import ConfigError
+from vpbtc.format.packets import MAX_PACKET_BYTES, MIN_PACKET_BYTES, full_packet_bytes
 from vpbtc.format.samples import MATRICES
 from vpbtc.frame import Frame
 from vpbtc.golden.difference import CodedFrame
@@ -34,18 +36,33 @@ class _Sent(NamedTuple):
 class Scoreboard:
     """Call `expect` for each frame sent since reset, `check` for each packet received, and `finish` at the end.
 
-    `coding`, `tlast`, `matrix` and `range` are those that the core was generated with. The ports carry only samples,
-    so the matrix and the range of a `Frame` do not count.
+    `coding`, `tlast`, `packet_bytes`, `matrix` and `range` are those that the core was generated with; for a port of 32
+    bytes, round `packet_bytes` down to a multiple of that. The ports carry only samples, so the matrix and the range of
+    a `Frame` do not count.
     """
 
-    def __init__(self, coding: Coding, *, tlast: str = "frame", matrix: str = "bt601", range: str = "full") -> None:
+    def __init__(
+        self,
+        coding: Coding,
+        *,
+        tlast: str = "frame",
+        packet_bytes: int | None = None,
+        matrix: str = "bt601",
+        range: str = "full",
+    ) -> None:
         check_choice("tlast", tlast, TLASTS)
         check_choice("matrix", matrix, MATRICES)
         check_choice("range", range, RANGES)
         self._model = CoreModel(coding, matrix, range)
-        self._tlast = tlast
+        self._tlast, self._packet_size = tlast, None
+        if packet_bytes is not None:
+            limit = check_integer("packet bytes", packet_bytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
+            self._tlast, self._packet_size = "slice", full_packet_bytes(limit)
+        if coding.bare and self._tlast == "slice":
+            raise ConfigError("the bare form has no slices: leave tlast and packet_bytes out")
         self._waiting: deque[_Sent | None] = deque()  # None stands for a faulty frame.
         self._coded: CodedFrame | None = None  # The frame that is coming out.
+        self._packets: list[bytes] = []  # Its packets.
         self._frames_done = 0
         self._packets_done = 0  # Of the frame that is coming out.
 
@@ -63,9 +80,9 @@ class Scoreboard:
         coded = self._current_frame()
         if coded is None:
             raise Mismatch(f"frame {self._frames_done}: {len(data)} bytes came out, but no such frame went in")
-        difference = packet_difference(coded, self._tlast, self._packets_done, bytes(data))
+        difference = packet_difference(coded, self._packets, self._packets_done, bytes(data))
         self._packets_done += 1
-        if self._packets_done == len(packets(coded, self._tlast)):
+        if self._packets_done == len(self._packets):
             self._coded = None
             self._packets_done = 0
             self._frames_done += 1
@@ -75,7 +92,8 @@ class Scoreboard:
     def finish(self) -> None:
         """Raise `Mismatch` if a frame never came out, or only in part."""
         if self._current_frame() is not None:
-            cause = f"only {self._packets_done} of its slices came out" if self._packets_done else "never came out"
+            parts = "packets" if self._packet_size else "slices"
+            cause = f"only {self._packets_done} of its {parts} came out" if self._packets_done else "never came out"
             raise Mismatch(f"frame {self._frames_done}: went in, but {cause}")
 
     def _current_frame(self) -> CodedFrame | None:
@@ -87,4 +105,5 @@ class Scoreboard:
                 self._frames_done += 1
             else:
                 self._coded = self._model.code(sent.frame, sent.coding)
+                self._packets = packets(self._coded, self._tlast, self._packet_size)
         return self._coded

@@ -38,7 +38,8 @@ def test_bad_coding_is_refused_by_name(setting, values):
         ("height", [0, MAX_SIDE + 1]),
         ("pixels_per_clock", [0, 3, True, 4.0]),
         ("search", ["guess"]),
-        ("bytes_per_beat", [0, 3]),
+        ("bytes_per_beat", [0, 3, 32]),
+        ("packet_bytes", [0, 63, 65537, 64.5]),
         ("name", ["", "1a", "a b", "a;b", "a\n", "../a", "é", "a" * 49, None]),
     ],
 )
@@ -110,6 +111,31 @@ def test_default_byte_side_outruns_the_largest_block(mode, pixels):
     pixels = min(pixels, 8) if mode == "walsh" else pixels
     core = Core(coding=Coding(mode=mode), pixels_per_clock=pixels)
     assert 8 * core.beat_bytes * 16 // pixels > MODES[mode].block_bits
+
+
+@pytest.mark.parametrize(
+    ("coding", "options", "size"),
+    [
+        ({"depth": 12, "bayer": "rggb"}, {}, 16),
+        ({"depth": 12, "bayer": "rggb", "quality": 9}, {}, 8),
+        ({"depth": 12, "bayer": "rggb", "bpp": 3}, {}, 8),
+        ({"depth": 12, "bayer": "rggb", "bpp": 3, "fifo_bytes": 32768}, {}, 2),
+        ({"depth": 12, "bayer": "rggb", "bpp": 3, "fifo_bytes": 32768}, {"max_width": 1920}, 8),
+        ({"quality": 0}, {}, 4),
+        ({"quality": 0, "linear": True}, {}, 8),
+        ({"quality": 0}, {"max_width": 64}, 8),
+        ({"depth": 16, "lossless": True}, {}, 16),
+        ({"depth": 16, "lossless": True}, {"pixels_per_clock": 8}, 32),
+    ],
+)
+def test_the_byte_side_of_walsh_follows_its_finest_step_or_its_budget(coding, options, size):
+    assert Core(coding=Coding(mode="walsh", **coding), **options).beat_bytes == size
+
+
+def test_packets_end_with_slices_so_the_bare_form_has_none():
+    assert Core(packet_bytes=1472).tlast == "slice"
+    with pytest.raises(ConfigError, match="leave --packet-bytes out"):
+        Core(coding=Coding(mode="fixed", bare=True), packet_bytes=1472)
 
 
 def test_a_mode_too_fast_for_every_port_is_refused(monkeypatch):

@@ -1,3 +1,6 @@
+from contextlib import nullcontext
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -80,3 +83,24 @@ def test_new_settings_and_faults_restart_the_rate_control_but_not_the_counter(rn
     for coding in (Coding(bpp=2, first_frame=3), Coding(quality=3, first_frame=4), Coding(bpp=2, first_frame=5)):
         scoreboard.check(golden.Encoder(coding).encode(frame))
     scoreboard.finish()
+
+
+@pytest.mark.parametrize(
+    ("ends", "message"),
+    [
+        ([64, 112, 176, 192], None),
+        ([80, 112, 176, 192], "slice 0, field length at byte 64: expected 64 .* actual 80"),
+        ([64, 128, 176, 192], "slice 0, field length at byte 112"),
+        ([64, 112, 192], "slice 1, field length at byte 176"),
+        ([64, 112, 160, 192], "slice 1, block 11,1 .* actual nothing"),
+        ([64, 112, 176], "only 3 of its packets came out"),
+    ],
+)
+def test_packets_must_be_full_or_end_their_slice(ends, message):
+    coding, frame = Coding(mode="ambtc", slice_lines=4), Frame((np.zeros((8, 64), np.uint8),))
+    data, scoreboard = golden.Encoder(coding).encode(frame), Scoreboard(coding, packet_bytes=79)
+    scoreboard.expect(frame)
+    with pytest.raises(Mismatch, match=message) if message else nullcontext():
+        for start, end in pairwise([0, *ends]):
+            scoreboard.check(data[start:end])
+        scoreboard.finish()

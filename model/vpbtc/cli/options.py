@@ -32,6 +32,7 @@ from vpbtc.files.input_options import InputOptions
 from vpbtc.format.coding import MIN_FIFO_BYTES
 from vpbtc.format.default_mode import SENSOR_MODE, USUAL_MODE, default_mode
 from vpbtc.format.modes import DEFAULT_QUALITY, MAX_BETA, MAX_BPP, MAX_QUALITY, MIN_BPP, MIN_LEVEL_BITS, MODES
+from vpbtc.format.packets import MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from vpbtc.format.samples import BAYERS, BLOCK_SIDE, DEFAULT_DEPTH, MATRICES, MAX_DEPTH, PICTURE_LAYOUTS
 from vpbtc.tables import default_tables, load_tables
 
@@ -175,9 +176,16 @@ _CORE: dict[str, dict[str, Any]] = {
     "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
     "bytes_per_beat": {
         "type": _choice(BYTES_PER_BEAT),
-        "help": "Width of the byte side.  [default: the narrowest that never stalls the pixels]",
+        "help": f"Width of the byte side; 32 is for the {_STEP_MODES} encoder."
+        "  [default: the narrowest that never stalls the pixels]",
     },
     "tlast": {"type": _choice(TLASTS), "help": "What tlast ends on the byte side."},
+    "packet_bytes": {
+        "type": int,
+        "metavar": "N",
+        "help": f"End a packet (tlast) with each slice, and after at most N bytes: {MIN_PACKET_BYTES} to"
+        f" {MAX_PACKET_BYTES}. The bytes stay the same.",
+    },
     "input": {"type": _choice(INPUTS), "help": "The encoder's pixels: as coded, as RGB, or in a camera's timing."},
     "camera_format": {
         "type": _choice(CAMERA_FORMATS),

@@ -7,6 +7,7 @@ from typing import Any
 
 from vpbtc.config import Core
 from vpbtc.format.bounds import most_bytes
+from vpbtc.format.packets import full_packet_bytes
 from vpbtc.format.samples import BLOCK_SIDE, MAX_SIDE
 from vpbtc_rtl.bundle.vectors import line_beats
 from vpbtc_rtl.camera.bus import GATED_BLANKING_CLOCKS
@@ -77,6 +78,11 @@ def _encoder_rows(core: Core, encoder: Any) -> dict[str, str]:
         "Output FIFO": f"{fifo.capacity * len(fifo.i.p.data) // 8:,} bytes before the input waits",
         "Blanking needed": "; ".join(_blanking(core)) or "None",
     }
+    if core.packet_bytes:
+        size = full_packet_bytes(core.packet_bytes, core.beat_bytes)
+        rows["Packets"] = f"{size:,} bytes, or fewer at the end of a slice. A header goes with its first slice."
+    if core.coding.constant:
+        rows["Slices"] = _constant_slices(core)
     if core.search == "tie":
         rows["Input waits"] = "Whenever the `tie` search needs longer than its block. That adds to the latency."
     elif _has_narrow_bus(core):
@@ -84,6 +90,11 @@ def _encoder_rows(core: Core, encoder: Any) -> dict[str, str]:
     if has_camera:
         rows["Camera"] = f"It cannot wait. A frame is skipped if the FIFO holds over {encoder.start_bytes:,} bytes."
     return rows
+
+
+def _constant_slices(core: Core) -> str:
+    size = "Of the size that the header gives" if core.max_width else f"{core.first_header.slice_bytes:,} bytes each"
+    return f"{size}. The time for a slice's padding to leave adds to the latency."
 
 
 def _decoder_rows(core: Core, decoder: Any) -> dict[str, str]:

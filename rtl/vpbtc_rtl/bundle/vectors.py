@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vpbtc.config import Core
+from vpbtc.format.packets import cut_packets, full_packet_bytes
 from vpbtc.format.samples import GREY, RGB, YCBCR_422, SampleFormat, divide_up
 from vpbtc.frame import Frame, Plane
 from vpbtc_rtl.bundle.faults import SHORT_LINE_BEATS
@@ -208,14 +209,8 @@ def _damaged_beats(case: TestCase, core: Core) -> dict[str, int]:
 
 def _byte_beats(kind: str, case: TestCase, core: Core) -> Iterator[Beat]:
     size = core.beat_bytes
-    if core.tlast == "slice":
-        packets = case.packets
-        packets_end = case.is_whole or case.pixels.height % case.coding.slice_lines == 0
-    else:
-        packets = [b"".join(case.packets)]
-        packets_end = case.is_whole
-    for packet in packets:
-        if not packets_end:
+    for packet, has_last in _packets(case, core):
+        if not has_last:
             # Only a beat with tlast may be partial. So an encoder keeps the odd bytes, and a decoder gets some more.
             beats = len(packet) // size if kind == "encoder" else divide_up(len(packet), size)
             packet = packet[: beats * size].ljust(beats * size, b"\0")
@@ -223,6 +218,15 @@ def _byte_beats(kind: str, case: TestCase, core: Core) -> Iterator[Beat]:
             part = packet[start : start + size]
             yield {
                 "keep": (1 << len(part)) - 1,
-                "last": packets_end and start + size >= len(packet),
+                "last": has_last and start + size >= len(packet),
                 "data": int.from_bytes(part, "little"),
             }
+
+
+def _packets(case: TestCase, core: Core) -> list[tuple[bytes, bool]]:
+    """The bytes of each packet, and whether it comes to its `tlast`."""
+    if core.tlast == "frame":
+        return [(b"".join(case.packets), case.is_whole)]
+    slices_end = case.is_whole or case.pixels.height % case.coding.slice_lines == 0
+    size = core.packet_bytes and full_packet_bytes(core.packet_bytes, core.beat_bytes)
+    return [(packet, slices_end or len(packet) == size) for packet in cut_packets(b"", case.packets, size)]

@@ -70,6 +70,7 @@ class CameraEncoder(wiring.Component):
         self._fifo_word_bytes = len(self._fifo.i.p.data) // 8
         self.start_bytes = start_bytes(core, self._fifo.capacity * self._fifo_word_bytes)
         self.latency = encoder.latency
+        self.ends_frame_or_slice = encoder.ends_frame_or_slice
         self.port_meanings = encoder.port_meanings | _MEANINGS | bus.port_meanings
         self.port_meanings["status_skipped"] = (
             f"sticky: a whole frame was left out; one starts only while the FIFO holds up to {self.start_bytes} bytes"

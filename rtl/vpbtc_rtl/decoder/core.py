@@ -195,7 +195,7 @@ def decoder_for(core: Core) -> Core:
     """The decoder of what this encoder writes: the same core, less the options that only an encoder has."""
     given = core.coding
     coding = Coding(**{name: getattr(given, name) for name in _BUILT_IN})
-    defaults = {name: getattr(Core, name) for name in ("search", "tlast", "input", "matrix", "range")}
+    defaults = {name: getattr(Core, name) for name in ("search", "tlast", "packet_bytes", "input", "matrix", "range")}
     return replace(core, coding=coding, **defaults)
 
 
@@ -216,6 +216,7 @@ def _refuse_encoder_options(core: Core) -> None:
             raise ConfigError(f"a decoder reads that from the stream: leave --{option} out")
     encoder_only = {
         "search": core.search != plain.search,
+        "packet-bytes": core.packet_bytes is not None,
         "tlast": core.tlast != plain.tlast,
         "input": core.input != plain.input,
         "matrix": core.matrix != plain.matrix,

@@ -24,6 +24,7 @@ from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core
 from vpbtc.format.framing import UNIT_BYTES
+from vpbtc.format.packets import full_packet_bytes
 from vpbtc_rtl.encoder.framing.chain import chunk_framing_blocks, framing_blocks
 from vpbtc_rtl.encoder.freezing import Freezer
 from vpbtc_rtl.encoder.input.chain import input_bits, input_blocks
@@ -51,6 +52,7 @@ _PORT_MEANINGS = {
 }
 _RGB_MEANING = "pixels in raster order, the leftmost lowest; G, B, R from the low end"
 _SLICE_MEANING = "last beat of a slice; a frame's header goes with its first slice"
+_PACKET_MEANING = "last beat of a slice, or of {size} bytes of it; a frame's header goes with its first slice"
 
 
 class Encoder(wiring.Component):
@@ -65,7 +67,7 @@ class Encoder(wiring.Component):
         i.data (`depth * beat_samples` bits, or `3 * depth` for each RGB pixel): pixels, the leftmost lowest.
         i.user, i.last (1 bit each): the first beat of a frame, and the last beat of a line.
         o.data, o.keep (`beat_bytes` bytes, and a bit for each): the stream, the first byte lowest.
-        o.last (1 bit): the last beat of a frame, or of a slice if `core.tlast` says so.
+        o.last (1 bit): the last beat of a frame, or of a slice or a packet if `core` says so.
         i.ready, o.valid (1 bit each): low while the domain is in reset.
         status (1 bit a fault): sticky flags of the faults that `Conditioner` finds.
         status_clear (1 bit): clears `status` and `count`.
@@ -74,7 +76,7 @@ class Encoder(wiring.Component):
 
     Latency: with the output ready, all of a stripe's bytes but one partial word have left `latency` clocks after the
     time of a stripe that follows its last pixel, or in `walsh` of two. The clocks for which the `tie` engine stops the
-    core come on top. It takes a beat a clock.
+    core come on top, and so does the padding of a constant slice. It takes a beat a clock.
     """
 
     def __init__(self, core: Core) -> None:
@@ -93,7 +95,7 @@ class Encoder(wiring.Component):
         self.blocks = self._input | {"coder": coder} | self._framing
         """The components by name, in the order of the data."""
         # The padding, status and CRC after a slice's payload take up to two units.
-        slice_tail_clocks = 2 * UNIT_BYTES // core.beat_bytes
+        slice_tail_clocks = 2 * UNIT_BYTES // min(core.beat_bytes, UNIT_BYTES)
         self.latency = sum(block.latency for block in self.blocks.values()) + slice_tail_clocks
         self.port_meanings = dict(_PORT_MEANINGS)
         if core.input == "rgb":
@@ -105,7 +107,10 @@ class Encoder(wiring.Component):
                 "0 to 15" if core.coding.reads_quality else "not read: the step is built in"
             )
             self.port_meanings["cfg_budget"] = "must be 0: this core has no rate control"
-        if core.tlast == "slice":
+        if core.packet_bytes:
+            size = full_packet_bytes(core.packet_bytes, core.beat_bytes)
+            self.port_meanings["m_axis_tlast"] = _PACKET_MEANING.format(size=size)
+        elif core.tlast == "slice":
             self.port_meanings["m_axis_tlast"] = _SLICE_MEANING
 
         members = {
@@ -119,6 +124,8 @@ class Encoder(wiring.Component):
         if core.has_run_time_settings:
             members["cfg"] = In(PORTS)
         super().__init__(members)
+        self.ends_frame_or_slice = self.blocks["exit"].o.p.last
+        """What `o.last` would be without `core.packet_bytes`."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -172,6 +179,8 @@ class Encoder(wiring.Component):
         else:
             framer = self.blocks["framer"]
             m.d.comb += framer.frame_settings.eq(conditioner.frame_settings)
+            if self._core.coding.constant:
+                m.d.comb += framer.slice_units.eq(conditioner.frame_settings.slice_units)
             m.d.comb += conditioner.release.eq(self._freezer.hold_pulse(m, framer.header_sent))
 
     def _report(self, m: Module) -> None:

@@ -54,9 +54,12 @@ def block_layout(lanes: int, depth: int) -> data.StructLayout:
     return data.StructLayout({"samples": depth * lanes, "place": Place})
 
 
-def payload_word(bits: int) -> data.StructLayout:
+def payload_word(bits: int, parts: int = 1) -> data.StructLayout:
     """A word of a slice's payload.
 
     In the slice's last word, `spill` says that the payload reaches the byte lane in which the status byte would lie.
+    A word that is framed in several `parts` also has `last_part`: the one in which the payload ends, to which `spill`
+    then applies, or else the top one.
     """
-    return data.StructLayout({"data": bits, "tag": Tag, "spill": 1})
+    last_part = {"last_part": range(parts)} if parts > 1 else {}
+    return data.StructLayout({"data": bits, "tag": Tag, "spill": 1, **last_part})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from amaranth.hdl import Cat, Module
@@ -34,7 +35,7 @@ class Loopback(wiring.Component):
     def __init__(self, core: Core) -> None:
         if core.coding.bare and core.has_run_time_settings:
             raise ConfigError("a bare stream cannot tell the decoder its size: leave out --max-width or --bare")
-        self._decoder: Any = build("decoder", decoder_for(core))
+        self._decoder: Any = build("decoder", replace(decoder_for(core), bytes_per_beat=core.beat_bytes))
         self._encoder: Any = build("encoder", core)
         flags = {f"encoder_{name}": 1 for name, _ in self._encoder.status.shape()}
         flags |= {f"decoder_{name}": 1 for name, _ in self._decoder.status.shape()}

@@ -131,10 +131,10 @@ class Registers(wiring.Component):
         else:
             starts_packet = Signal(init=1)
             with m.If(beat_taken):
-                m.d.sync += starts_packet.eq(output.p.last)
+                m.d.sync += starts_packet.eq(self._inner.ends_frame_or_slice)
             starts_frame = starts_packet
             if self._core.tlast == "slice":
-                # A packet starts with a header or with a slice's marker, and those differ in their first byte.
+                # After a slice comes a header or a slice's marker, and those differ in their first byte.
                 starts_frame = starts_packet & (output.p.data[:8] == FRAME_MAGIC[0])
 
         frame_started = Signal()

@@ -72,11 +72,11 @@ BUILD_FIELDS = {
     "chroma": BitField(4, 2, "0 for grey and Bayer, 2 for 4:2:2, 3 for RGB"),
     "input": BitField(6, 2, "0 for axis, 1 for rgb, 2 for camera"),
     "pixels_per_clock": BitField(8, 5, "width of the pixel side"),
-    "bytes_per_beat": BitField(16, 5, "width of the byte side"),
+    "bytes_per_beat": BitField(16, 5, "width of the byte side; 0 stands for 32"),
     "level_bits": BitField(24, 4, "bits of a level; 0 stands for 16"),
     "run_time": BitField(28, 1, "built with --max-width"),
     "bare": BitField(29, 1, "built with --bare"),
-    "slice_packets": BitField(30, 1, "built with --tlast slice"),
+    "slice_packets": BitField(30, 1, "built with --tlast slice or --packet-bytes"),
 }
 """The fields of BUILD, from the lowest."""
 _INPUT_NUMBERS = {"axis": 0, "rgb": 1, "camera": 2}
@@ -174,7 +174,7 @@ def _build_value(core: Core) -> int:
         "chroma": CHROMAS.index(YCBCR_444.layout if core.sample_format.is_rgb else core.chroma),
         "input": _INPUT_NUMBERS[core.input],
         "pixels_per_clock": core.pixels_per_clock,
-        "bytes_per_beat": core.beat_bytes,
+        "bytes_per_beat": core.beat_bytes % (1 << BUILD_FIELDS["bytes_per_beat"].bits),
         "level_bits": coding.level_bits % (1 << BUILD_FIELDS["level_bits"].bits),
         "run_time": int(core.has_run_time_settings),
         "bare": int(coding.bare),

@@ -25,6 +25,11 @@ def byte_beat(count: int) -> data.StructLayout:
     return data.StructLayout({"data": 8 * count, "keep": count, "last": 1})
 
 
+def whole_or_half_word(bits: int) -> data.StructLayout:
+    """A `packet_word` of which, with `half`, only the upper half is valid."""
+    return data.StructLayout({**packet_word(bits).members, "half": 1})
+
+
 def packet_word(bits: int) -> data.StructLayout:
     """A word whose bits are all valid. `last` ends a packet."""
     return data.StructLayout({"data": bits, "last": 1})

@@ -46,7 +46,8 @@ def _stepped(state: int, steps: int) -> int:
 
 def _best_shared_group(uses: NDArray[np.bool_]) -> list[int]:
     """Up to one LUT's worth of terms that many outputs have in common. Empty if sharing would save no LUT."""
-    outputs_per_pair = np.triu(uses.T.astype(int) @ uses, 1)
+    ones = uses.astype(np.float32)  # Exact, and numpy multiplies such matrices far faster than those of integers.
+    outputs_per_pair = np.triu((ones.T @ ones).astype(np.int8), 1)
     best: list[int] = []
     # The shared XOR costs a LUT, and a LUT is worth three inputs of a wide XOR.
     most_saved = _LUT_INPUTS - 1

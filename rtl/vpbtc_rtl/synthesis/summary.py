@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from vpbtc.config import ASIC, Core
@@ -48,7 +48,7 @@ def summarise(report: Report, core: Core, top: str, target: str, seed: int) -> d
     summary["mpixels_per_second"] = round(report.fmax_mhz * core.pixels_per_clock, 1)
     # Samples, not pixels, so that grey and 4:2:2 cores compare fairly: a 4:2:2 pixel is two samples.
     summary |= {key: round(1000 * (report.fmax_mhz * core.lanes) / area, 1) for key, area in areas.items()}
-    default_beat_bytes = Core(coding=core.coding, pixels_per_clock=core.pixels_per_clock).beat_bytes
+    default_beat_bytes = replace(core, bytes_per_beat=None).beat_bytes
     if core.beat_bytes < default_beat_bytes:
         summary["notes"] += ("The rates are peaks: a byte side this narrow can stall the pixels.",)
     if core.search == "tie":

@@ -10,7 +10,7 @@ from pathlib import Path
 from vpbtc.config import Coding, Core
 from vpbtc.frame import Frame
 from vpbtc_sim.checking.encoder_run import at_input, encoder_stimulus
-from vpbtc_sim.checking.expected_bytes import CoreModel, as_coded, golden_frames, packets
+from vpbtc_sim.checking.expected_bytes import CoreModel, as_coded, core_packets, golden_frames
 from vpbtc_sim.checking.pixel_comparison import compare_video
 from vpbtc_sim.checking.results import FrameResult, Run
 from vpbtc_sim.checking.timing import Times, delays, durations, last_clocks
@@ -31,7 +31,7 @@ def code_frames(core: Core, frames: Sequence[Frame], codings: Sequence[Coding] |
         original = as_coded(at_input(core, frame), core)
         coded = model.code(original, coding)
         (expected,) = golden_frames(coded.data, coding, frame.width, frame.height)
-        stream.append(StreamFrame(packets(coded, core.tlast), expected, original))
+        stream.append(StreamFrame(core_packets(coded, core), expected, original))
     return stream
 
 

@@ -17,7 +17,14 @@ from vpbtc.golden.difference import CodedFrame
 from vpbtc_rtl.camera.bus import CameraBus
 from vpbtc_rtl.camera.sensor import as_sent
 from vpbtc_sim.checking.camera_run import simulate_camera
-from vpbtc_sim.checking.expected_bytes import CoreModel, as_coded, as_samples, golden_frames, packet_difference
+from vpbtc_sim.checking.expected_bytes import (
+    CoreModel,
+    as_coded,
+    as_samples,
+    core_packets,
+    golden_frames,
+    packet_difference,
+)
 from vpbtc_sim.checking.results import FrameResult, Run
 from vpbtc_sim.checking.timing import delays, durations, last_clocks
 from vpbtc_sim.runners import limits, simulate
@@ -44,12 +51,13 @@ def run_encoder(
     design = design or Design.of("encoder", core)
     frames = [at_input(core, frame) for frame in frames]
     codings = codings or [core.coding] * len(frames)
-    stimulus = encoder_stimulus(core, frames, traffic, codings)
+    packet_counts = _packet_counts(core, frames, codings)
+    stimulus = _stimulus(core, frames, traffic, codings, sum(packet_counts))
     if core.input == "camera":
         stimulus, capture = simulate_camera(design, core, frames, codings, stimulus, simulator, waves)
     else:
         capture = simulate(design, stimulus, simulator, waves)
-    return Run(design, capture, list(_judge(core, frames, codings, capture)), capture.data, stimulus)
+    return Run(design, capture, list(_judge(core, frames, codings, packet_counts, capture)), capture.data, stimulus)
 
 
 def at_input(core: Core, frame: Frame) -> Frame:
@@ -61,11 +69,18 @@ def encoder_stimulus(
     core: Core, frames: Sequence[Frame], traffic: Traffic, codings: Sequence[Coding] | None = None
 ) -> Stimulus:
     """Well-formed frames, with limits that a working core never reaches."""
+    frames = [at_input(core, frame) for frame in frames]
     codings = codings or [core.coding] * len(frames)
+    return _stimulus(core, frames, traffic, codings, sum(_packet_counts(core, frames, codings)))
+
+
+def _stimulus(
+    core: Core, frames: Sequence[Frame], traffic: Traffic, codings: Sequence[Coding], packets: int
+) -> Stimulus:
     run_time_settings = codings if core.has_run_time_settings else None
     return Stimulus(
-        beats=video_beats([at_input(core, frame) for frame in frames], core.pixels_per_clock, run_time_settings),
-        packets=sum(_packet_count(core, frame) for frame in frames),
+        beats=video_beats(frames, core.pixels_per_clock, run_time_settings),
+        packets=packets,
         max_beats=limits.most_bytes(core, frames) // core.beat_bytes,
         traffic=traffic,
         patience=limits.patience(core, frames),
@@ -73,13 +88,18 @@ def encoder_stimulus(
     )
 
 
-def _packet_count(core: Core, frame: Frame) -> int:
-    return 1 if core.tlast == "frame" else divide_up(frame.height, core.coding.slice_lines)
+def _packet_counts(core: Core, frames: Sequence[Frame], codings: Sequence[Coding]) -> list[int]:
+    """The packets of each frame. With `packet_bytes`, only coding it tells."""
+    if not core.packet_bytes:
+        return [1 if core.tlast == "frame" else divide_up(frame.height, core.coding.slice_lines) for frame in frames]
+    model, pairs = CoreModel.of(core), zip(frames, codings, strict=True)
+    return [len(core_packets(model.code(as_coded(frame, core), coding), core)) for frame, coding in pairs]
 
 
-def _judge(core: Core, frames: Sequence[Frame], codings: Sequence[Coding], capture: Capture) -> Iterator[FrameResult]:
+def _judge(
+    core: Core, frames: Sequence[Frame], codings: Sequence[Coding], packet_counts: Sequence[int], capture: Capture
+) -> Iterator[FrameResult]:
     beats_in = frame_beats(frames, core.pixels_per_clock)
-    packet_counts = [_packet_count(core, frame) for frame in frames]
     clocks = durations(capture.accepted, beats_in)
     last_bytes = last_clocks(capture.beat_clocks[capture.packet_ends], packet_counts)
     latencies = delays(last_clocks(capture.accepted, beats_in), last_bytes)
@@ -92,7 +112,7 @@ def _judge(core: Core, frames: Sequence[Frame], codings: Sequence[Coding], captu
         packets = [next(received, b"") for _ in range(packet_counts[number])]
         data = b"".join(packets)
         coded = model.code(original, coding)
-        difference = _first_difference(coded, core.tlast, packets)
+        difference = _first_difference(coded, core, packets)
         yield FrameResult(
             width=frame.width,
             height=frame.height,
@@ -120,9 +140,10 @@ def _byte_clock(capture: Capture, place: int) -> int | None:
     return capture.beat_clock(beat)
 
 
-def _first_difference(coded: CodedFrame, tlast: str, packets: Sequence[bytes]) -> golden.Difference | None:
+def _first_difference(coded: CodedFrame, core: Core, packets: Sequence[bytes]) -> golden.Difference | None:
+    expected = core_packets(coded, core)
     for number, packet in enumerate(packets):
-        if difference := packet_difference(coded, tlast, number, packet):
+        if difference := packet_difference(coded, expected, number, packet):
             return difference
     return None
 

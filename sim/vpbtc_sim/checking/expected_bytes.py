@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from vpbtc import golden
 from vpbtc.config import RANGES, Coding, Core
 from vpbtc.format.framing import COUNTER_LIMIT
-from vpbtc.format.header import Header
+from vpbtc.format.header import HEADER_BYTES, Header
+from vpbtc.format.packets import cut_packets, full_packet_bytes
 from vpbtc.format.samples import GREY, SampleFormat
 from vpbtc.frame import Frame
 from vpbtc.golden.colour import convert
@@ -66,21 +69,27 @@ def golden_frames(data: bytes, coding: Coding, width: int, height: int) -> Itera
     return decode_bare(data, coding, width, height) if coding.bare else golden.decode(data, coding.tables)
 
 
-def packets(coded: CodedFrame, tlast: str) -> list[bytes]:
+def packets(coded: CodedFrame, tlast: str, packet_size: int | None = None) -> list[bytes]:
     """A frame's bytes, cut after each `tlast`. The header goes with the first slice."""
-    if tlast == "frame":
-        return [coded.data]
-    return [coded.header.pack() + coded.slices[0], *coded.slices[1:]]
+    return [coded.data] if tlast == "frame" else list(cut_packets(coded.header.pack(), coded.slices, packet_size))
 
 
-def packet_difference(coded: CodedFrame, tlast: str, number: int, actual: bytes) -> golden.Difference | None:
-    """The first field in which `actual` differs from packet `number` of the model's frame."""
-    expected = packets(coded, tlast)
+def core_packets(coded: CodedFrame, core: Core) -> list[bytes]:
+    """The `packets` that this core sends."""
+    return packets(coded, core.tlast, core.packet_bytes and full_packet_bytes(core.packet_bytes, core.beat_bytes))
+
+
+def packet_difference(
+    coded: CodedFrame, expected: Sequence[bytes], number: int, actual: bytes
+) -> golden.Difference | None:
+    """The first field in which `actual` differs from packet `number` of the model's frame and its `packets`."""
     if actual == expected[number]:
         return None
     before = b"".join(expected[:number])
-    if tlast == "slice" and actual.startswith(expected[number]):
-        # The packet runs on past its slice. Its bytes may all be right, and only the `tlast` late.
+    if number < len(expected) - 1 and actual.startswith(expected[number]):
+        # The packet runs on past its end. Its bytes may all be right, and only the `tlast` late.
         size = len(expected[number])
-        return golden.Difference(coded.number, number, None, "length", len(before) + size, size, len(actual))
+        slice_ends = list(accumulate(map(len, coded.slices), initial=HEADER_BYTES))[1:]
+        slice_number = bisect_right(slice_ends, len(before))
+        return golden.Difference(coded.number, slice_number, None, "length", len(before) + size, size, len(actual))
     return first_difference(coded, before + actual)

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vpbtc.config import CORE_LAYOUTS, Coding, Core
+from vpbtc.config import CORE_LAYOUTS, Coding, Core, for_encoder
 from vpbtc.errors import ConfigError, VpbtcError
 from vpbtc.files.input_file import input_name, naming_errors, read_up_to
 from vpbtc.files.input_options import NO_OPTIONS, InputOptions
@@ -58,6 +58,7 @@ def read_batches(
 ) -> list[Batch]:
     """Read all files for a core of this `kind`. `notify` gets each notice once."""
     notify_once = cache(notify)
+    coding = coding if kind == "decoder" else for_encoder(coding)
     batches: list[Batch] = []
     pixels = 0
     for source in sources:

@@ -62,12 +62,16 @@ CASES = {
     "run-time": ("encoder", core_of("adaptive", max_width=24, pixels_per_clock=2, registers=True), WHOLE),
     "rate-control": (
         "encoder",
-        core_of("adaptive", (96, 16384), bpp=1, slice_lines=4096, tlast="slice", range="limited"),
+        core_of("adaptive", (96, 16384), bpp=1, slice_lines=4096, packet_bytes=100, range="limited"),
         TOP,
     ),
     "rgb": ("encoder", core_of("vpbtc", (37, 900), chroma="422", input="rgb", tlast="slice", slice_lines=4), TOP),
     "tie": ("encoder", core_of("tievq", (14, 6), search="tie", pixels_per_clock=1, first_frame=2**32 - 1), WHOLE),
-    "bt709": ("encoder", core_of("ambtc", (21, 14), chroma="422", matrix="bt709", slice_lines=4), WHOLE),
+    "bt709": (
+        "encoder",
+        core_of("ambtc", (21, 14), chroma="422", matrix="bt709", slice_lines=4, packet_bytes=64),
+        WHOLE,
+    ),
     "bare": ("encoder", core_of("ambtc", (9, 3), bare=True, bytes_per_beat=8, pixels_per_clock=16), WHOLE),
     "camera": ("encoder", core_of("ambtc", max_width=40, input="camera", bytes_per_beat=1), WHOLE),
     "sensor": ("encoder", core_of("ambtc", (7, 4), chroma="422", pixels_per_clock=1, **SENSOR), WHOLE),

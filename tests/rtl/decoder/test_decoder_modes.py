@@ -83,6 +83,7 @@ def test_full_rate_with_the_most_bits_and_recovery_from_lost_bytes(chroma, pixel
         ({}, {"pixels_per_clock": 8}, "pixels-per-clock"),
         ({}, {"search": "table"}, "search"),
         ({}, {"tlast": "slice"}, "tlast"),
+        ({}, {"packet_bytes": 64}, "packet-bytes"),
         ({"quality": 3}, {}, "quality"),
         ({"bpp": 1}, {}, "bpp"),
         ({"slice_lines": 8}, {}, "slice-lines"),

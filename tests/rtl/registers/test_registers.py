@@ -24,7 +24,7 @@ from vpbtc_rtl.export.top import Top, build
 from vpbtc_rtl.export.verilog import core_verilog, top_name, verilog_of
 from vpbtc_rtl.registers.listings import c_header, markdown_table
 from vpbtc_sim.checking.decoder_run import code_frames, run_loopback
-from vpbtc_sim.checking.expected_bytes import CoreModel, packets
+from vpbtc_sim.checking.expected_bytes import CoreModel, core_packets
 from vpbtc_sim.runners.design import Design
 from vpbtc_sim.runners.launcher import load_job, run_bench
 from vpbtc_sim.stimulus.video_beats import frame_lines, video_beats
@@ -111,7 +111,7 @@ class Rig:
 
     async def encodes(self, model, frame, coding=None):
         await self.send(self.beats(frame))
-        for packet in packets(model.code(frame, coding), self.core.tlast):
+        for packet in core_packets(model.code(frame, coding), self.core):
             assert (await self.sink.recv()).tdata == packet
 
     async def send_bytes(self, data):
@@ -286,7 +286,7 @@ async def bench(dut):
 
 AMBTC = Coding(mode="ambtc")
 CORES = {
-    "settings": ("encoder", Core(coding=Coding(slice_lines=8), max_width=32, tlast="slice", search="table")),
+    "settings": ("encoder", Core(coding=Coding(slice_lines=8), max_width=32, packet_bytes=64, search="table")),
     "status": ("encoder", Core(coding=Coding(mode="fixed"), width=8, height=4, search="tie")),
     "late_reset": ("encoder", Core(coding=Coding(bpp=2.75, beta=1 / 16), max_width=16, search="table")),
     "camera": ("encoder", Core(coding=AMBTC, max_width=16, input="camera")),

@@ -30,7 +30,7 @@ def frames_of(core, sizes, rng):
     ("pixels", "options"),
     [
         (1, {"depth": 10, "width": 3, "height": 9, "step": 20}),
-        (2, {"chroma": "422", "width": 18, "height": 13, "quality": 0, "tlast": "slice"}),
+        (2, {"chroma": "422", "width": 18, "height": 13, "quality": 0, "packet_bytes": 64, "bytes_per_beat": 1}),
         (1, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 13}),
         (2, {"depth": 12, "bayer": "grbg", "linear": True, "black_level": 200, "width": 18, "height": 26}),
         (2, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 5}),

@@ -1,10 +1,12 @@
 """The blocks from the coder to the byte port.
 
-packer    codes to words                                   (not in the bare form)
+packer    codes to words                                    (not in the bare form)
 fifo      takes up the stalls of the byte port
+splitter  words to narrower ones                            (in `walsh`, if the port is narrower than the words)
 framer    adds frame headers, slice heads, status and CRCs  (not in the bare form)
 gearbox   words to beats of the byte port
 exit      registers the byte port
+cutter    ends packets that are full                        (with `packet_bytes`)
 """
 
 from __future__ import annotations
@@ -15,23 +17,32 @@ from typing import Any
 
 from amaranth.lib import data
 
-from vpbtc.config import BYTES_PER_BEAT, Core
+from vpbtc.config import Core
 from vpbtc.errors import ConfigError
+from vpbtc.format.framing import UNIT_BYTES
 from vpbtc.format.modes import MAX_QUALITY
+from vpbtc.format.packets import full_packet_bytes
 from vpbtc.format.samples import MAX_SIDE, divide_up
 from vpbtc.format.steps import index_of_quality
 from vpbtc_rtl.encoder.framing.framer import Framer
-from vpbtc_rtl.encoder.framing.packer import ChunkPacker, Packer
+from vpbtc_rtl.encoder.framing.packer import WORD_BITS, ChunkPacker, Packer
 from vpbtc_rtl.encoder.framing.parts import packer_word_bits
-from vpbtc_rtl.encoder.layouts import payload_word
+from vpbtc_rtl.encoder.framing.splitter import Splitter
 from vpbtc_rtl.stream.beats import byte_beat, packet_word
 from vpbtc_rtl.stream.downsizer import Downsizer
 from vpbtc_rtl.stream.fifo import Fifo, reserve
+from vpbtc_rtl.stream.half_joiner import HalfJoiner
+from vpbtc_rtl.stream.packet_cutter import PacketCutter
 from vpbtc_rtl.stream.skid_buffer import SkidBuffer
 from vpbtc_rtl.stream.upsizer import Upsizer
 
 _MIN_FIFO_WORDS = 512
 """The depth of an ECP5 block RAM at its widest, so a shallower FIFO would save nothing."""
+_MIN_SLOW_FIFO_WORDS = 256
+"""The same for an iCE40. It is for a `walsh` core whose words are so wide that they fill slowly."""
+_SLOW_WORD_CLOCKS = 4
+"""That is a word with the bits of this many clocks of input, or more."""
+_UNIT_BITS = 8 * UNIT_BYTES
 
 
 def framing_blocks(core: Core, part_bits: Sequence[int], in_flight: int) -> dict[str, Any]:
@@ -49,24 +60,35 @@ def framing_blocks(core: Core, part_bits: Sequence[int], in_flight: int) -> dict
 
 
 def chunk_framing_blocks(core: Core, word_bits: int, in_flight: int) -> dict[str, Any]:
-    """`framing_blocks` for a coder that cuts its own chunks."""
-    return _packed_blocks(core, ChunkPacker(word_bits), word_bits, in_flight)
+    """`framing_blocks` for a coder that cuts its own chunks. Its words may be wider or narrower than the port."""
+    framer_bits = min(word_bits, 8 * core.beat_bytes)
+    if core.coding.constant:
+        framer_bits = min(framer_bits, _UNIT_BITS)
+    return _packed_blocks(core, ChunkPacker(word_bits, min(framer_bits, _UNIT_BITS)), framer_bits, in_flight)
 
 
-def _packed_blocks(core: Core, packer: Packer, word_bits: int, in_flight: int) -> dict[str, Any]:
-    fifo = _fifo(core, payload_word(word_bits), in_flight + packer.latency)
-    return {"packer": packer, "fifo": fifo, "framer": _framer(core, word_bits)} | _port_blocks(core, word_bits)
+def _packed_blocks(core: Core, packer: Packer, framer_bits: int, in_flight: int) -> dict[str, Any]:
+    word_bits = len(packer.o.p.data)
+    fifo = _fifo(core, packer.o.p.shape(), in_flight + packer.latency, _backlog_bytes(core, framer_bits))
+    splitter = {"splitter": Splitter(word_bits, framer_bits)} if framer_bits < word_bits else {}
+    framer = _framer(core, framer_bits)
+    return {"packer": packer, "fifo": fifo, **splitter, "framer": framer} | _port_blocks(core, framer_bits)
 
 
 def _port_blocks(core: Core, word_bits: int) -> dict[str, Any]:
-    gearbox = Upsizer if word_bits < 8 * core.beat_bytes else Downsizer
-    return {"gearbox": gearbox(word_bits, core.beat_bytes), "exit": SkidBuffer(byte_beat(core.beat_bytes))}
+    size = core.beat_bytes
+    resizer = Upsizer if word_bits < 8 * size else Downsizer
+    gearbox = HalfJoiner(word_bits) if word_bits > _UNIT_BITS else resizer(word_bits, size)
+    blocks = {"gearbox": gearbox, "exit": SkidBuffer(byte_beat(size))}
+    if core.packet_bytes:
+        blocks["cutter"] = PacketCutter(size, full_packet_bytes(core.packet_bytes, size) // size)
+    return blocks
 
 
 def _bare_word_bits(core: Core, part_bits: Sequence[int]) -> int:
     """With no packer, a block's code is one word, and the gearbox takes only powers of two."""
     bits = sum(part_bits)
-    if bits not in (8 * size for size in BYTES_PER_BEAT):
+    if bits not in WORD_BITS or bits > _UNIT_BITS:
         raise ConfigError(
             f"a core for the bare form needs blocks of 1, 2, 4, 8 or 16 bytes, and mode {core.coding.mode} has "
             f"{bits} bits: leave --bare out"
@@ -74,18 +96,32 @@ def _bare_word_bits(core: Core, part_bits: Sequence[int]) -> int:
     return bits
 
 
-def _fifo(core: Core, word: data.StructLayout, slack: int) -> Fifo:
-    """A FIFO that holds `fifo_bytes` at least, beside the words that it reserves for its slack."""
-    wanted = divide_up(8 * (core.coding.fifo_bytes or 0), word["data"].width)
-    words = max(wanted + reserve(slack), 2 * reserve(slack), _MIN_FIFO_WORDS)
+def _backlog_bytes(core: Core, framer_bits: int) -> int:
+    """What the next slice brings while a constant slice that is all padding leaves. 0 if slices have no such padding.
+
+    The rate control gives a slice's first stripes equal shares of its bytes, which they may spend unevenly.
+    """
+    header = replace(core, width=core.widest_line).first_header
+    stripes = divide_up(min(header.slice_lines, header.height), core.stripe_lines)
+    stripe_clocks = core.stripe_lines * divide_up(header.width, core.pixels_per_clock)
+    padding_stripes = divide_up(8 * header.slice_bytes, framer_bits * stripe_clocks)
+    return header.slice_bytes * min(padding_stripes, stripes) // stripes
+
+
+def _fifo(core: Core, word: data.StructLayout, slack: int, backlog_bytes: int = 0) -> Fifo:
+    """A FIFO that holds `fifo_bytes` and the backlog at least, beside the words that it reserves for its slack."""
+    word_bits = word["data"].width
+    wanted = divide_up(8 * max(core.coding.fifo_bytes or 0, backlog_bytes), word_bits)
+    is_slow = core.coding.uses("step") and word_bits >= _SLOW_WORD_CLOCKS * core.beat_samples * core.plane_depth
+    words = max(wanted + reserve(slack), 2 * reserve(slack), _MIN_SLOW_FIFO_WORDS if is_slow else _MIN_FIFO_WORDS)
     power_of_two = 1 << (words - 1).bit_length()
     return Fifo(word, power_of_two, slack)
 
 
 def _framer(core: Core, word_bits: int) -> Framer:
     run_time = core.has_run_time_settings
-    # The header's height sizes the slice counter, so at run time it is the greatest.
-    header = replace(core.first_header, height=MAX_SIDE) if run_time else core.first_header
+    # The header's size decides the width of counters, so at run time it is the greatest.
+    header = replace(core.first_header, width=core.widest_line, height=MAX_SIDE) if run_time else core.first_header
     has_steps = run_time and core.coding.uses("step") and core.coding.reads_quality
     steps = [index_of_quality(quality, header.depth) for quality in range(MAX_QUALITY + 1)] if has_steps else []
     return Framer(word_bits, header, run_time=run_time, tlast=core.tlast, gaps=core.input == "camera", steps=steps)

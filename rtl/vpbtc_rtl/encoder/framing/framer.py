@@ -8,6 +8,7 @@ from typing import NamedTuple
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from vpbtc.format.framing import (
     COUNTER_LIMIT,
@@ -18,14 +19,16 @@ from vpbtc.format.framing import (
     UNIT_BYTES,
 )
 from vpbtc.format.header import COUNTER_OFFSET, HEADER_BYTES, Header
+from vpbtc.format.samples import divide_up
 from vpbtc_rtl.encoder.framing.packer import STATUS_BYTE
 from vpbtc_rtl.encoder.layouts import GAP_BITS, End, Tag, payload_word
 from vpbtc_rtl.encoder.settings import CHECKED, FRAME_SETTINGS
 from vpbtc_rtl.pipeline.arithmetic import lookup, pick_word
 from vpbtc_rtl.stream import crc
-from vpbtc_rtl.stream.beats import packet_word
+from vpbtc_rtl.stream.beats import packet_word, whole_or_half_word
 
 _CRC_BITS = 8 * CRC_BYTES
+_UNIT_BITS = 8 * UNIT_BYTES
 
 
 class _Sequence(NamedTuple):
@@ -48,6 +51,8 @@ class _Sequence(NamedTuple):
     """With `is_last`: it is the last of a frame too."""
     tag: Tag
     """The slice's tag, from its last payload word on."""
+    is_half: Value
+    """A word that has room for two units holds only one."""
 
 
 class _Word(NamedTuple):
@@ -60,10 +65,18 @@ class _Word(NamedTuple):
     ends_crc: Value
     """The next word starts a new CRC."""
     last: Value
+    half: Value
+    """As in `whole_or_half_word`. The lower half is then 0."""
 
 
 def _widened(value: Value, bits: int) -> Value:
     return Cat(value, Const(0, bits))[:bits]
+
+
+def _most_slice_units(header: Header) -> int:
+    """The largest constant slice of a frame this wide: its lines, uncompressed."""
+    samples = header.width * header.slice_lines * header.sample_format.samples_per_pixel
+    return divide_up(int(samples) * header.depth, _UNIT_BITS)
 
 
 class Framer(wiring.Component):
@@ -73,22 +86,27 @@ class Framer(wiring.Component):
         header: the frame header. It leaves once the frame's first payload word is on offer.
         head: a slice's marker, counter and number. Wider words hold the head and the first payload together.
         payload: the packer's words, up to the tagged one.
-        tail: zeros, the status byte and the CRC, up to the end of a unit. Then the next head, or the next header.
+        tail: zeros, the status byte and the CRC, up to the end of a unit, or of the slice if its size is constant.
+            Then the next head, or the next header.
+
+    A word of 256 bits has room for two units. Each unit of a header, and the odd unit at a slice's end, is a half word.
 
     Parameters:
-        word_bits: the width of both streams: 8, 16, 32, 64 or 128.
-        header: the first frame's header.
+        word_bits: the width of both streams: one of `WORD_BITS`. At most 128 with constant slices.
+        header: the first frame's header. With `run_time`, it has the greatest size.
         run_time: whether size, quality, beta and budget come from `frame_settings`, and not from `header`.
         tlast: "frame" or "slice". With "slice", a header goes with its frame's first slice.
         gaps: whether the frame counter can jump over frames that a camera left out.
         steps: the step index of each quality, if the header's step follows the quality of `frame_settings`.
 
     Ports:
-        i (`payload_word`): the packer's words.
+        i (`payload_word`): the packer's words. Those of 256 bits have two parts.
         o.data (`word_bits`): the stream, the first byte lowest.
         o.last (1 bit): ends what `tlast` names.
+        o.half (1 bit): as in `whole_or_half_word`. Only with words of 256 bits.
         header_sent (1 bit): pulses when a header no longer needs the settings.
         frame_settings (`FRAME_SETTINGS`): from the conditioner. Only with `run_time`.
+        slice_units: the size of the frame's slices, read with its settings. Only with `run_time` and constant slices.
         frame_sent (1 bit): pulses after a frame's last word. Only with `gaps`.
         jump (`GAP_BITS`): added to the frame counter on each clock. It must be 0 except between frames, a time that
             begins with `frame_sent`. Only with `gaps`.
@@ -108,15 +126,20 @@ class Framer(wiring.Component):
         self._steps = steps
         self._bits, self._header = word_bits, header
         self._run_time, self._tlast, self._gaps = run_time, tlast, gaps
-        self._status_word, self._status_shift = divmod(8 * STATUS_BYTE, word_bits)
-        self.latency = 2 + 8 * (HEADER_BYTES + SLICE_HEAD_BYTES) // word_bits
+        self._has_halves = word_bits > _UNIT_BITS
+        assert not (self._has_halves and header.slice_bytes)
+        self._part_bits = min(word_bits, _UNIT_BITS)
+        self.latency = 2 + 8 * (HEADER_BYTES + SLICE_HEAD_BYTES) // self._part_bits
+        self._status_word, self._status_shift = divmod(8 * STATUS_BYTE, self._part_bits)
         members = {
-            "i": In(stream.Signature(payload_word(word_bits))),
-            "o": Out(stream.Signature(packet_word(word_bits))),
+            "i": In(stream.Signature(payload_word(word_bits, word_bits // self._part_bits))),
+            "o": Out(stream.Signature((whole_or_half_word if self._has_halves else packet_word)(word_bits))),
             "header_sent": Out(1),
         }
         if run_time:
             members["frame_settings"] = In(FRAME_SETTINGS)
+        if run_time and header.slice_bytes:
+            members["slice_units"] = In(range(_most_slice_units(header) + 1))
         if gaps:
             members |= {"jump": In(GAP_BITS), "frame_sent": Out(1)}
         super().__init__(members)
@@ -134,7 +157,7 @@ class Framer(wiring.Component):
 
     def _sequence(self, m: Module) -> _Sequence:
         """The state machine."""
-        unit_words = 8 * UNIT_BYTES // self._bits
+        unit_words = _UNIT_BITS // self._part_bits
         head_words = 8 * SLICE_HEAD_BYTES // self._bits
         status_in_last_word = self._status_word == unit_words - 1
 
@@ -158,7 +181,15 @@ class Framer(wiring.Component):
         tag = Tag(Mux(in_tail, kept_tag, self.i.p.tag))
 
         ends_payload = in_payload & (self.i.p.tag.end != End.NOTHING)
-        has_status = at_status & (in_tail | (ends_payload & ~self.i.p.spill))
+        spill, is_half = self.i.p.spill, Const(0)
+        if self._has_halves:
+            # What spills from the lower unit still ends within the word.
+            is_half = ~in_payload | (ends_payload & ~spill & ~self.i.p.last_part)
+            spill &= self.i.p.last_part
+        has_status = at_status & (in_tail | (ends_payload & ~spill))
+        if self._header.slice_bytes:
+            is_long_enough = Signal()
+            has_status &= is_long_enough
         if status_in_last_word:
             # The payload's last word can be the slice's last too, so its tag is needed before it has been kept.
             is_last = at_unit_end & (in_last_unit | has_status)
@@ -182,9 +213,28 @@ class Framer(wiring.Component):
             with m.If(is_last):
                 m.d.sync += [in_header.eq(ends_frame), in_head.eq(~ends_frame), in_tail.eq(0)]
                 m.d.sync += in_payload.eq(0 if head_words else ~ends_frame)
+        if self._header.slice_bytes:
+            self._count_units(m, is_long_enough, advance & at_unit_end, is_last, in_header)
         return _Sequence(
-            advance, in_header, in_head, in_payload, index, in_last_unit, has_status, is_last, ends_frame, tag
+            advance, in_header, in_head, in_payload, index, in_last_unit, has_status, is_last, ends_frame, tag, is_half
         )
+
+    def _count_units(self, m: Module, is_long_enough: Signal, step: Value, is_last: Value, in_header: Value) -> None:
+        """Raise `is_long_enough` in the last unit of a constant slice. It stays up, so every slice comes to an end."""
+        most = self._header.slice_bytes // UNIT_BYTES
+        units: Value = Const(most)
+        is_one_unit: Value = Const(most == 1)
+        if self._run_time:
+            most = (1 << len(self.slice_units)) - 1
+            units, is_one_unit = Signal.like(self.slice_units, name="units"), Signal()
+            with m.If(in_header):
+                m.d.sync += [units.eq(self.slice_units), is_one_unit.eq(self.slice_units == 1)]
+        next_unit = Signal(range(most + 1), reset_less=True)  # Counted from 1. A header's end starts it.
+        with m.If(step):
+            m.d.sync += [
+                next_unit.eq(Mux(is_last, 2, next_unit + 1)),
+                is_long_enough.eq(Mux(is_last, is_one_unit, is_long_enough | (~in_header & (next_unit == units)))),
+            ]
 
     def _count_frames(self, m: Module, at: _Sequence) -> Value:
         """The frame counter. It moves on while the next header's first unit leaves, before any word shows it."""
@@ -202,7 +252,7 @@ class Framer(wiring.Component):
 
     def _compose(self, m: Module, at: _Sequence, frame_counter: Value, slice_number: Value) -> _Word:
         """Register the next word: the OR of the header, head, payload and status that lie in it."""
-        header = Cat(self._header_before_counter(), frame_counter, Const(0, _CRC_BITS))
+        header = Cat(self._header_before_counter(m), frame_counter, Const(0, _CRC_BITS))
         marker = Const(int.from_bytes(SLICE_MARKER, "little"), 8 * len(SLICE_MARKER))
         head = _widened(Cat(marker, frame_counter[:SLICE_COUNTER_BITS], slice_number), 8 * SLICE_HEAD_BYTES)
         # The index into `STATUSES`: 0 good, 1 padded, 2 aborted.
@@ -215,22 +265,28 @@ class Framer(wiring.Component):
         has_crc = Signal()
         ends_crc = Signal()
         last = Signal()
+        half = Signal()
+        word = (
+            Mux(at.in_header, pick_word(header, Cat(at.index, at.in_last_unit), self._part_bits), 0)
+            | Mux(at.in_head, pick_word(head, at.index, self._bits), 0)
+            | Mux(at.in_payload, self.i.p.data, 0)
+        )
+        if self._has_halves:
+            # Moving a lone unit up puts status and CRC in the same place in every word.
+            word = Mux(at.is_half, word[:_UNIT_BITS].shift_left(_UNIT_BITS), word)
+        status_shift = self._bits - self._part_bits + self._status_shift
         with m.If(self.o.ready):
             m.d.sync += [
-                data.eq(
-                    Mux(at.in_header, pick_word(header, Cat(at.index, at.in_last_unit), self._bits), 0)
-                    | Mux(at.in_head, pick_word(head, at.index, self._bits), 0)
-                    | Mux(at.in_payload, self.i.p.data, 0)
-                    | Mux(at.has_status, status << self._status_shift, 0)
-                ),
+                data.eq(word | Mux(at.has_status, status << status_shift, 0)),
+                half.eq(at.is_half),
                 valid.eq(at.advance),
                 has_crc.eq(at.is_last if self._bits >= _CRC_BITS else has_crc_piece),
                 ends_crc.eq(at.is_last),
                 last.eq(at.is_last & (at.ends_frame if self._tlast == "frame" else ~at.in_header)),
             ]
-        return _Word(valid, data, has_crc, ends_crc, last)
+        return _Word(valid, data, has_crc, ends_crc, last, half)
 
-    def _header_before_counter(self) -> Value:
+    def _header_before_counter(self, m: Module) -> Value:
         """The header's fields up to the frame counter: those of the first frame, but for the run-time settings."""
         first_header = Const(int.from_bytes(self._header.pack(), "little"), 8 * HEADER_BYTES)
         fields, offset = [], 0
@@ -238,7 +294,11 @@ class Framer(wiring.Component):
             if self._run_time and (setting := self._setting_in(name)):
                 fields.append(_widened(self.frame_settings[setting], 8 * size))
             elif self._steps and name == "level bits or step":
-                fields.append(lookup(self._steps, self.frame_settings.quality, 8 * size))
+                has_budget = Signal()
+                m.d.sync += has_budget.eq(self.frame_settings.budget.any())
+                fields.append(Mux(has_budget, 0, lookup(self._steps, self.frame_settings.quality, 8 * size)))
+            elif self._run_time and self._header.slice_bytes and name == "tables or slice bytes":
+                fields.append(_widened(self.slice_units.shift_left(exact_log2(UNIT_BYTES)), 8 * size))
             else:
                 fields.append(first_header.bit_select(8 * offset, 8 * size))
             offset += size
@@ -266,10 +326,16 @@ class Framer(wiring.Component):
             # The CRC shares a word with data that it covers. The register runs 32 bits behind, so that the zeros in
             # the CRC's own place complete it.
             state = Signal(_CRC_BITS, init=crc.EARLY_START)
-            next_state = crc.shift(Cat(state, word.data), bits)
+            absorbed = Cat(state, word.data)
+            if self._has_halves:
+                # The register goes right before the data, and zeros before it change nothing.
+                absorbed = word.data.shift_left(_CRC_BITS) | Mux(word.half, state.shift_left(_UNIT_BITS), state)
+            next_state = crc.shift(absorbed, bits)
             result = Signal(_CRC_BITS)
             show_result = Signal()
             updates = [out.eq(word.data), result.eq(next_state), show_result.eq(word.has_crc)]
+            if self._has_halves:
+                updates.append(self.o.p.half.eq(word.half))
             m.d.comb += self.o.p.data.eq(Cat(out[:-_CRC_BITS], Mux(show_result, ~result, out[-_CRC_BITS:])))
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(word.valid)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Mux
 
-from vpbtc.config import BYTES_PER_BEAT, Core
+from vpbtc.config import Core
 from vpbtc.errors import ConfigError
-from vpbtc.format.framing import SLICE_HEAD_BYTES
-from vpbtc_rtl.encoder.framing.packer import can_pack
+from vpbtc.format.framing import SLICE_HEAD_BYTES, UNIT_BYTES
+from vpbtc_rtl.encoder.framing.packer import WORD_BITS, can_pack
 from vpbtc_rtl.pipeline.arithmetic import Code, join
 from vpbtc_rtl.pipeline.timeline import Timeline
 
@@ -19,7 +19,7 @@ _SAFE_FIRST_BITS = 8 * SLICE_HEAD_BYTES
 
 def packer_word_bits(core: Core, part_bits: Sequence[int]) -> int | None:
     """The narrowest word, no narrower than the byte port, with which the packer keeps up. None if there is none."""
-    widths = (8 * size for size in BYTES_PER_BEAT if size >= core.beat_bytes)
+    widths = (bits for bits in WORD_BITS if 8 * core.beat_bytes <= bits <= 8 * UNIT_BYTES)
     return next((bits for bits in widths if can_pack(part_bits, bits, core.block_clocks)), None)
 
 
