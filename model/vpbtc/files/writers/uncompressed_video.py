@@ -110,7 +110,7 @@ def _y4m_layout_tags(frame: Frame, notify: Notify) -> str:
     return f"C{frame.chroma}p{frame.depth}"
 
 
-def _pack(frame: Frame, pixel_format: PixelFormat) -> bytes:
+def _pack(frame: Frame, pixel_format: PixelFormat) -> bytes | memoryview:
     """The bytes of a frame that already has the pixel format's layout, depth and range. Alpha is opaque."""
     if pixel_format.is_mipi:
         return pack_mipi(frame.planes[0], pixel_format).tobytes()
@@ -122,4 +122,4 @@ def _pack(frame: Frame, pixel_format: PixelFormat) -> bytes:
         view[:] = plane
     if pixel_format.spare_bits:
         samples <<= pixel_format.spare_bits
-    return samples.tobytes()
+    return samples.view(np.uint8).data
