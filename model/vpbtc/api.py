@@ -25,7 +25,7 @@ from vpbtc.codec.request import Request
 from vpbtc.codec.threads import thread_count
 from vpbtc.config import Coding
 from vpbtc.errors import ConfigError, VpbtcError
-from vpbtc.files.input_file import FilePath, input_name, is_udp_url, open_input
+from vpbtc.files.input_file import FilePath, input_name, is_udp_url, open_input, refuse_udp_url
 from vpbtc.files.input_options import InputOptions
 from vpbtc.files.readers.in_memory import frame_of_picture
 from vpbtc.files.readers.reading import Reading
@@ -198,6 +198,7 @@ def decode(
     Warns:
         UserWarning: for whatever is amiss but does not stop decoding, such as each piece of damage under `salvage`.
     """
+    refuse_udp_url(data)
     pictures = decode_frames(
         data,
         codebook=codebook,

@@ -41,8 +41,8 @@ def is_udp_url(name: object) -> TypeGuard[str]:
     return isinstance(name, str) and name[:6].lower() == "udp://"
 
 
-def refuse_udp_url(path: FilePath) -> None:
-    if is_udp_url(path):
+def refuse_udp_url(name: object) -> None:
+    if is_udp_url(name):
         raise VpbtcError("only `vpbtc decode` and `decode_frames` listen on an address: name a file")
 
 

@@ -1,6 +1,7 @@
 """The commands and `decode_frames` with real sockets, on the loopback address."""
 
 import json
+import marshal
 import os
 import pty
 import re
@@ -9,6 +10,7 @@ import socket
 import subprocess
 import sys
 from fractions import Fraction
+from itertools import count
 
 import numpy as np
 import pytest
@@ -20,8 +22,9 @@ from vpbtc.config import Coding
 from vpbtc.files import read_frames, write_frames
 from vpbtc.format.header import HEADER_BYTES
 from vpbtc.frame import Frame
-from vpbtc.udp import sender
+from vpbtc.udp import listener_process, sender
 from vpbtc.udp.address import Address
+from vpbtc.udp.listener import Batch
 from vpbtc.udp.sender import datagrams_of
 
 HOST = "127.0.0.1"
@@ -97,7 +100,10 @@ def test_from_one_command_to_the_other(listening, capsys, settings):
     assert run(["encode", "in.y4m", url, *settings]) == 0
     report = json.loads(process.communicate(timeout=600)[0])
     assert process.returncode == 0
-    assert (report["frames"], report["findings"], report["udp"]["slices"]) == (4, [], 8)
+    assert (report["frames"], report["findings"]) == (4, [])
+    assert report["udp"].pop("bytes") > report["udp"].pop("datagrams") > 8
+    losses = ("lost_slices", "missing_frames", "faulty_slices", "dropped_datagrams")
+    assert report["udp"] == {"frames": 4, "slices": 8} | dict.fromkeys(losses, 0)
     assert np.array_equal(pictures_in("out.y4m"), DECODED if settings == SETTINGS else PICTURES)
     assert next(read_frames("out.y4m")).rate == 50
     assert capsys.readouterr().out.startswith(f"{url}: 4 frames")
@@ -177,6 +183,34 @@ def test_decode_frames_listens_from_the_call_until_it_is_dropped(port):
     with pytest.warns(UserWarning, match="frame 0, slice 1, offset 0: filled in 1 slice"):
         got = list(pictures)
     assert np.array_equal(got[1:], DECODED[1:3])
+
+
+def test_decode_does_not_listen(port):
+    with pytest.raises(vpbtc.VpbtcError, match="only `vpbtc decode` and `decode_frames`"):
+        vpbtc.decode(port.url)
+
+
+def test_a_decoder_that_is_behind_drops_datagrams_and_counts_them(monkeypatch):
+    """The program's loop, on a socket that always has more, with nobody to read the backlog."""
+    monkeypatch.setattr(listener_process, "MAX_BACKLOG_BYTES", 1 << 20)
+    backlog, rounds = listener_process._Backlog(), count(1)
+
+    def next_datagrams(receiver):
+        number = next(rounds)
+        assert backlog.size < 1.2 * 2**20
+        if number == 100:
+            monkeypatch.setattr(listener_process, "MAX_BACKLOG_BYTES", 2 << 20)
+        elif number == 101:
+            raise OSError("the end")
+        return [bytes(1024) for _ in range(128)]
+
+    monkeypatch.setattr(listener_process, "_next_datagrams", next_datagrams)
+    reading, writing = os.pipe()
+    with open(reading) as commands, open(writing, "w"), pytest.raises(OSError, match="the end"):
+        monkeypatch.setattr(sys, "stdin", commands)
+        listener_process._receive(None, backlog)
+    batches = [Batch(*marshal.loads(message[4:])) for message in iter(backlog._messages.get, b"")]
+    assert [batch.dropped for batch in batches] == [0] * 8 + [91 * 128]
 
 
 @pytest.mark.parametrize(
