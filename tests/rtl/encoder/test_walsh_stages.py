@@ -140,8 +140,9 @@ class Means(Stage):
     def build(self, t, weight, shift, own, beside, above, **flags):
         edges, first_shift = means.Edges(**flags), Timed(Const(0), 0)
         below = t.step("below", lambda weight, shift: means.quantise_mean(weight, shift, self.fraction), weight, shift)
-        own_error = means.own_error(t, own, Timed(Const(quantiser.middle_mean(8)), 0), first_shift, edges)
-        below_error = means.below_error(t, own, below, shift, edges, rounds=True)
+        rise = means.own_rise(t, own, Timed(Const(quantiser.middle_mean(8)), 0), edges)
+        own_error = means.own_error(t, rise, first_shift)
+        below_error = means.below_error(t, own, rise, below, shift, edges, rounds=True)
         across, down = means.ramp_predictions(t, own, beside, above, below, edges, self.fraction)
         return means.mean_fields(t, own_error, below_error, edges)._asdict() | {"across": across, "down": down}
 
@@ -181,7 +182,7 @@ class Codes(Stage):
     def build(self, t, top_class, size, above, **flags):
         classes = [flags.pop(port) for port in lane_names("class", self.lanes // 4)]
         level = block_level(t, top_class, size)
-        return block_codes(t, level, above, size, top_class, classes, means.Edges(**flags))._asdict()
+        return block_codes(t, level, above, size, top_class, classes, means.Edges(**flags)).joined(t)._asdict()
 
 
 @pytest.mark.parametrize("settings", [{"lossless": True}, {"quality": 4}], ids=str)

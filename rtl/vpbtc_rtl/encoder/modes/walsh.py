@@ -162,7 +162,7 @@ class Walsh(wiring.Component):
         plan = ChunkPlan(min(planes), max(planes), len(around.fields.below.value), t.clocks)
         self.word_bits = next(bits for bits in (8, 16, 32, 64, 128, 256) if plan.fits(bits))
         """The width of the packer's words."""
-        self.coding_latency = codes.value.clock + chunk_latency(t.clocks)
+        self.coding_latency = max(x.clock for x in codes) + chunk_latency(t.clocks)
         groups = Groups(lanes_of("folded", folded), lanes_of("rank", ranked), classes)
         return chunks(t, plan, self.word_bits, codes, around.fields, groups, block.edges, block.opens_slice, block.tag)
 
@@ -196,8 +196,9 @@ class Walsh(wiring.Component):
 
         middle = 1 << (depth + walsh.MEAN_GAIN_BITS - 1 - least)
         middles = is_deeper.map(lambda deeper: Const(middle) if isinstance(deeper, Const) else Const(middle) << deeper)
-        own_error = means.own_error(t, own, middles, first_shift, edges)
-        below_error = means.below_error(t, own, below, shift, edges, rounds=index is not first_index)
+        rise = means.own_rise(t, own, middles, edges)
+        own_error = means.own_error(t, rise, first_shift)
+        below_error = means.below_error(t, own, rise, below, shift, edges, rounds=index is not first_index)
         ramps = means.ramp_predictions(t, own, right, kept.above, below, edges, fraction)
         return _Means(own, below, index, means.mean_fields(t, own_error, below_error, edges), ramps)
 
@@ -214,13 +215,15 @@ class Walsh(wiring.Component):
 
     def _residuals(self, store: StripeStore, ramps: tuple[Timed, Timed], widths: tuple[int, ...]) -> list[Timed]:
         """The weights less their predictions. They are read just so early that group 0 meets the ramps."""
-        t, clock = store.t, max(ramp.clock for ramp in ramps)
+        t, clock = store.t, max(ramp.clock for ramp in ramps) + 1
         first = clock - (beats(t) - 1)
         *other_groups, mean_lane, across_lane, down_lane, last_lane = store.read_weights(first)
         is_group_0 = in_group_0(t, first).value
 
         def less_ramp(ramp: Timed, weight: Value) -> Value:
-            return (weight - Mux(is_group_0, t.delay_to(ramp, clock, whole=False), 0))[: max(widths)].as_signed()
+            # The register's own reset makes the zeros for the other groups.
+            due = t.register("ramp", Mux(t.pulse(clock - 1), t.delay_to(ramp, clock - 1, whole=False), 0))
+            return (weight - due)[: max(widths)].as_signed()
 
         pairs = enumerate(zip(ramps, (across_lane, down_lane), strict=True), 1)
         return [

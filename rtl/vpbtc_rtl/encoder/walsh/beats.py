@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Cat, Const, Mux, Signal, Value
 
 from vpbtc.format.samples import BLOCK_SIDE
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
@@ -60,6 +60,19 @@ def in_group_0(t: Timeline, clock: int) -> Timed:
 def during(t: Timeline, clock: int) -> Value:
     """High for the beats that start on `clock`."""
     return Cat(t.pulse(clock + beat) for beat in range(beats(t))).any()
+
+
+def delay_beats(t: Timeline, name: str, x: Timed, clock: int) -> Value:
+    """`t.delay_to` of a serial value. If the block time allows, the beats stand still in four registers."""
+    if not BEATS < clock - x.clock <= t.clocks - BEATS:
+        return t.delay_to(x, clock)
+    moves, value = during(t, x.clock) | during(t, clock), x.value
+    for beat in range(BEATS):
+        later = Signal.like(value, name=f"{name}_beat{beat}", reset_less=True)
+        with t.unconditional.If(moves):
+            t.unconditional.d.sync += later.eq(value)
+        value = later
+    return value
 
 
 def step_with_left(t: Timeline, name: str, function: Callable[..., Any], x: Timed, *others: Timed) -> Timed:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value
 from amaranth.utils import ceil_log2
@@ -13,12 +14,13 @@ from vpbtc.tables import walsh
 from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, beats, step_with_left
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.pipeline.arithmetic import Code, add, tabulate
-from vpbtc_rtl.pipeline.rom import block_rom, read_rom
+from vpbtc_rtl.pipeline.rom import block_rom
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
 CODES_BITS = sum(walsh.LONGEST_CODE.values())
 """The most bits of a block's three codes."""
+_PROFILE_BITS = walsh.LONGEST_CODE["profile"]
 _LENGTH_BITS = max(walsh.LONGEST_CODE.values()).bit_length()
 """A word of a ROM has a code above its length."""
 _SYMBOL_BITS, _CONTEXT_BITS = ceil_log2(walsh.SYMBOLS), ceil_log2(walsh.CONTEXTS)
@@ -26,9 +28,30 @@ _LOWEST_TOP = walsh.EMPTY
 """The lowest top class that has a part of the profile ROM to itself."""
 
 
+class BlockCodes(NamedTuple):
+    """A block's codes, in two parts. Any shifter that moves `head` by `length` also closes the gap between them."""
+
+    head: Timed
+    """The codes of the level and the mean size, with zeros above them up to `CODES_BITS`."""
+    tail: Timed
+    """The code of the profile, at the top of its bits."""
+    length: Timed
+    """That of all three."""
+
+    def joined(self, t: Timeline) -> Code:
+        """Latency: 1 clock."""
+
+        def join(head: Value, tail: Value, length: Value) -> Value:
+            return head | (tail << length)[len(tail) :][: len(head)]
+
+        return Code(t.step("codes", join, *self), self.length)
+
+
 def _entry(name: str, context: int, symbol: int) -> int:
     table = walsh.code_table(name)
-    return int(table.length[context, symbol]) | (int(table.code[context, symbol]) << _LENGTH_BITS)
+    code, length = int(table.code[context, symbol]), int(table.length[context, symbol])
+    gap = _PROFILE_BITS - length if name == "profile" else 0
+    return length | (code << (_LENGTH_BITS + gap))
 
 
 @cache
@@ -70,13 +93,25 @@ def block_level(t: Timeline, top: Timed, size: Timed) -> Timed:
 
 def block_codes(
     t: Timeline, level: Timed, above: Timed, size: Timed, top: Timed, classes: Sequence[Timed], edges: Edges
-) -> Code:
-    """A block's codes, joined. `above` is the level of the block above, and `classes` are those of `Classes`.
+) -> BlockCodes:
+    """`above` is the level of the block above, and `classes` are those of `Classes`.
 
-    Latency: 8 clocks from `classes`.
+    Latency: 7 clocks from `classes`.
     """
-    first_two = _join(t, "level_and_size", *_level_and_size(t, level, above, size, edges))
-    return _join(t, "codes", first_two, _profile(t, top, classes))
+    first, second = _level_and_size(t, level, above, size, edges)
+    profile = _profile(t, top, classes)
+
+    def head(first: Value, length: Value, second: Value) -> Value:
+        return Cat((first | (second << length))[: len(first) + len(second)], Const(0, _PROFILE_BITS))
+
+    def total(a: Value, b: Value, c: Value) -> Value:
+        return add(add(a, b), c, CODES_BITS.bit_length())
+
+    return BlockCodes(
+        t.step("codes_head", head, first.value, first.length, second.value),
+        profile.value,
+        t.step("codes_length", total, first.length, second.length, profile.length),
+    )
 
 
 def _level_and_size(t: Timeline, level: Timed, above: Timed, size: Timed, edges: Edges) -> tuple[Code, Code]:
@@ -117,7 +152,7 @@ def _level_and_size(t: Timeline, level: Timed, above: Timed, size: Timed, edges:
 
 
 def _profile(t: Timeline, top: Timed, classes: Sequence[Timed]) -> Code:
-    """The code's length is 0 in a block with no weight."""
+    """The code lies at the top of its bits. Its length is 0 in a block with no weight, and comes a clock earlier."""
     table = _profile_codes()
     address_bits = ceil_log2(len(table))
 
@@ -137,8 +172,18 @@ def _profile(t: Timeline, top: Timed, classes: Sequence[Timed]) -> Code:
         next_address = wire(t.m, "next_address", _append_digit(next_address, x.value))
     start = tabulate(part, t.delay_to(top, clock - 1))
     t.unconditional.d.sync += address.eq(Mux(t.pulse(clock - 1), start, next_address))
-    whole = Timed(t.register("profile_place", next_address, clock + beats(t) - 1), clock + beats(t))
-    return _code(read_rom(t, "profile_code", table, _LENGTH_BITS + walsh.LONGEST_CODE["profile"], whole))
+
+    # With one digit a clock, there is time to go from the last straight into the ROM.
+    read_clock = clock + beats(t) - 1
+    if len(digits) > 1:
+        next_address, read_clock = t.register("profile_place", next_address), read_clock + 1
+    width = _LENGTH_BITS + _PROFILE_BITS
+    t.m.submodules.profile_codes = rom = block_rom(table, width)
+    port = rom.read_port()
+    t.m.d.comb += [port.addr.eq(next_address), port.en.eq(t.pulse(read_clock))]
+    entry = _code(Timed(port.data[:width], read_clock + 1))
+    length = t.step("profile_length", lambda length: length, entry.length)
+    return Code(Timed(t.register("profile_code", entry.value.value, length.clock), length.clock + 1), length)
 
 
 def _append_digit(number: Value, digit: Value) -> Value:
@@ -152,12 +197,3 @@ def _widened(value: Value) -> Value:
 
 def _code(entry: Timed) -> Code:
     return Code(entry.map(lambda entry: entry[_LENGTH_BITS:]), entry.map(lambda entry: entry[:_LENGTH_BITS]))
-
-
-def _join(t: Timeline, name: str, first: Code, second: Code) -> Code:
-    """`arithmetic.join` in one clock, which takes far fewer registers."""
-    width = len(first.value.value) + len(second.value.value)
-    value = t.step(name, lambda a, length, b: (a | (b << length))[:width], first.value, first.length, second.value)
-    return Code(
-        value, t.step(f"{name}_length", lambda a, b: add(a, b, width.bit_length()), first.length, second.length)
-    )

@@ -32,20 +32,20 @@ from vpbtc.format.samples import divide_up
 from vpbtc.tables import walsh
 from vpbtc_rtl.encoder.framing.packer import chunk_layout, head_bits
 from vpbtc_rtl.encoder.layouts import End, Tag
-from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, beats, during, in_fours
-from vpbtc_rtl.encoder.walsh.codes import CODES_BITS
+from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, beats, delay_beats, during, in_fours, in_group_0
+from vpbtc_rtl.encoder.walsh.codes import CODES_BITS, BlockCodes
 from vpbtc_rtl.encoder.walsh.means import Edges, MeanFields
-from vpbtc_rtl.pipeline.arithmetic import Code, add, tabulate
+from vpbtc_rtl.pipeline.arithmetic import add, tabulate
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
-_MOST_WAITING_BEATS = 64
-"""The beats that can lie between the quantiser and the end of their turn."""
+_MOST_WAITING_BEATS = 32
+"""The beats that can lie between their classes and the end of their turn."""
 
 
 def chunk_latency(clocks: int) -> int:
     """From a block's codes until its last chunk has left, if the next block follows at once or the slice ends."""
-    return 2 * clocks + (2 if clocks >= BEATS else 5)
+    return 2 * clocks + (3 if clocks > BEATS else 1 if clocks == BEATS else 4)
 
 
 class Groups(NamedTuple):
@@ -107,6 +107,8 @@ class _Slot(NamedTuple):
     rest: Value
     """It is 0 above its length."""
     rest_length: Value
+    tail: Value = Const(0, 0)
+    """The end of the lead, if `lead` has zeros in its place. It lies at the top of its bits."""
 
 
 class _Turns:
@@ -115,11 +117,12 @@ class _Turns:
     Attributes:
         ordinary, last: start as a turn of that kind reads its first group.
         slots: those of a chunk. A slot's *place* is its number within its chunk.
+        codes_clock: the clock of a block on which its codes are ready.
         after: the clock of a block that has the slot after the turn in which its codes leave.
     """
 
     def __init__(self, t: Timeline, codes_clock: int, opens_slice: Timed, tag: Timed) -> None:
-        m, self._t, self._codes_clock = t.m, t, codes_clock
+        m, self._t, self.codes_clock = t.m, t, codes_clock
         self.slots = BEATS // beats(t)
         follows, ends = Signal(), Signal()
         self.ordinary, self.last = Timeline(m, follows, t.clocks), Timeline(m, ends, t.clocks)
@@ -183,7 +186,7 @@ class _Turns:
 
     def held(self, name: str, x: Timed) -> Value:
         """`x`, from the first slot with a mean in the block's turn until the turn's end."""
-        clock = self._codes_clock + self._t.clocks - 1
+        clock = self.codes_clock + self._t.clocks - 1
         return self._t.register(f"late_{name}", _at(self._t, x, clock), clock)
 
 
@@ -200,7 +203,7 @@ def chunks(
     t: Timeline,
     plan: ChunkPlan,
     word_bits: int,
-    codes: Code,
+    block_codes: BlockCodes,
     means: MeanFields,
     groups: Groups,
     edges: Edges,
@@ -208,13 +211,17 @@ def chunks(
     tag: Timed,
 ) -> data.View:
     """A `chunk_layout` on every clock. `tag` is set only on the last block of a slice."""
-    turns = _Turns(t, codes.value.clock, opens_slice, tag)
+    codes = block_codes.joined(t) if t.clocks > BEATS else (block_codes.head, block_codes.length, block_codes.tail)
+    turns = _Turns(t, max(x.clock for x in codes), opens_slice, tag)
     fields = [_group_field(t, plan, turns, groups, place) for place in range(plan.slots)]
     field, length = fields[-1]
     group_0 = turns.ordinary.register("group_0", field[: plan.kept_bits], 1)
     group_0_length = turns.ordinary.register("group_0_length", length[: plan.kept_bits.bit_length()], 1)
-    keeps_group_0 = turns.ordinary.pulse(1)
-    fields[-1] = Mux(keeps_group_0, 0, field), Mux(keeps_group_0, 0, length)
+    for place, (field, length) in enumerate(fields):
+        # What an ordinary turn first reads from the last place is group 0, which it keeps.
+        is_read = turns.reading(turns.ordinary, range(plan.slots if place == plan.slots - 1 else 0, BEATS))
+        has_group = turns.flag("has_group", is_read | turns.reading(turns.last))
+        fields[place] = Mux(has_group, field, 0), Mux(has_group, length, 0)
     if plan.slots > 1:
         # An ordinary turn has each group one slot later than a last turn has it.
         is_last = turns.flag("in_last_turn", turns.reading(turns.last))
@@ -229,18 +236,20 @@ def chunks(
     has_own, has_below = turns.held("top", edges.top), ~turns.held("bottom", edges.bottom)
     slots = []
     for place, rest in enumerate(fields):
-        will_send_codes, codes_clock = turns.before(place, ordinary=1), codes.value.clock
+        will_send_codes, codes_clock = turns.before(place, ordinary=1), turns.codes_clock
         if place == 0:
             will_send_codes, codes_clock = will_send_codes | turns.will_open, turns.after
+        sends_codes = turns.flag("sends_codes", will_send_codes)
+        head, codes_length, *tail = (_at(t, x, codes_clock) for x in codes)
         choices = [
-            (turns.flag("sends_codes", will_send_codes), *(_at(t, x, codes_clock) for x in codes)),
+            (sends_codes, head, codes_length),
             (turns.flag("sends_own", turns.before(place, ordinary=2, last=1)) & has_own, own, size),
             (turns.flag("sends_below", turns.before(place, ordinary=3, last=2)) & has_below, below, size),
         ]
         if place == 0:
             choices.append((turns.ordinary.pulse(1 + t.clocks), group_0, group_0_length))
         lead, lead_length = (reduce(or_, (Mux(choice[0], choice[n], 0) for choice in choices)) for n in (1, 2))
-        slots.append(_Slot(lead, lead_length, *rest))
+        slots.append(_Slot(lead, lead_length, *rest, Mux(sends_codes, Cat(tail), 0)[: len(Cat(tail))]))
     if t.clocks == BEATS and (overflow := plan.overflow(word_bits)):
         slots = [_carry_over(t, turns, plan, overflow, *slots)]
     ending = Mux(turns.last.pulse(1 + turns.clock_of(BEATS - 1)), turns.held("tag", tag), 0)
@@ -276,52 +285,52 @@ def _pieces(t: Timeline, turns: _Turns, word_bits: int, slot: _Slot, tag: Value)
 
 def _raised(slot: _Slot) -> Value:
     """The lead at the top of its bits, which drops any above its length."""
-    return (Cat(Const(0, len(slot.lead)), slot.lead) >> slot.lead_length)[: len(slot.lead)]
+    width = len(slot.lead)
+    return (Cat(Const(0, width), slot.lead) >> slot.lead_length)[:width] | slot.tail.shift_left(width - len(slot.tail))
 
 
 def _chunk(t: Timeline, turns: _Turns, word_bits: int, slots: Sequence[_Slot], tag: Value) -> data.View:
-    """The first lead goes to the top of the word. Latency: 2 clocks for one slot, and 4 for two."""
+    """The first lead goes to the top of the word, by logic that ends in the packer's first register.
+
+    Latency: 1 clock for one slot, and 3 for two.
+    """
 
     def later(name: str, slot: _Slot) -> _Slot:
-        lead, rest = t.register(f"{name}_lead", slot.lead), t.register(f"{name}_rest", slot.rest)
-        lengths = turns.flag(f"{name}_lead_length", slot.lead_length), turns.flag(f"{name}_length", slot.rest_length)
-        return _Slot(lead, lengths[0], rest, lengths[1])
+        return _Slot(*(t.register(f"{name}_{part}", x) for part, x in slot._asdict().items()))
 
+    lengths = [turns.flag("slot_length", slot.lead_length + slot.rest_length) for slot in slots]
     slot, *others = (later(f"slot{place}", slot) for place, slot in enumerate(slots))
-    tag = turns.flag("ending", tag)
+    length, tag = lengths[0], turns.flag("ending", tag)
     for second in others:
         # One shift, in two clocks, brings the second slot's lead and rest to their place after the first's rest.
         joined = t.register("second_slot", Cat(_raised(second), second.rest))
-        distance = turns.flag("distance", slot.rest_length + second.lead_length)
-        slot = later("waiting", slot._replace(rest_length=second.rest_length))
+        distance = t.register("distance", slot.rest_length + second.lead_length)
         fine_bits = len(distance) // 2
         moved = t.register("second_moved", joined << distance[:fine_bits])
         coarse = t.register("coarse_distance", Cat(Const(0, fine_bits), distance[fine_bits:]))
-        slot = later("joined", slot._replace(rest_length=slot.rest_length + distance))
+        slot = later("joined", later("waiting", slot))
         room = min(len(slot.rest) + len(joined), word_bits)
         slot = slot._replace(rest=slot.rest | (moved << coarse)[len(second.lead) :][:room])
+        length = turns.flag("joined_length", turns.flag("waiting_length", length + lengths[1]))
         tag = turns.flag("joined_ending", turns.flag("waiting_ending", tag))
 
-    value = slot.rest | Cat(Const(0, word_bits - len(slot.lead)), _raised(slot))
     chunk = Signal(chunk_layout(word_bits))
     t.m.d.comb += [
-        chunk.value.eq(t.register("chunk_value", value)),
-        chunk.length.eq(turns.flag("chunk_length", slot.lead_length + slot.rest_length)),
-        chunk.lead.eq(t.register("chunk_lead", slot.lead_length)),
-        chunk.tag.eq(turns.flag("chunk_tag", tag)),
+        chunk.value.eq(slot.rest | Cat(Const(0, word_bits - len(slot.lead)), _raised(slot))),
+        chunk.length.eq(length),
+        chunk.lead.eq(slot.lead_length),
+        chunk.tag.eq(tag),
     ]
     return chunk
 
 
 def _group_field(t: Timeline, plan: ChunkPlan, turns: _Turns, groups: Groups, place: int) -> tuple[Value, Value]:
     """The field of the group that was read from this place of a beat, which is 0 above its length, and that length."""
-    waited = partial(turns.serial, read_address=turns.read_address(place))
-    has_group = turns.flag("has_group", turns.reading(turns.ordinary) | turns.reading(turns.last))
-    is_group_0 = turns.flag("is_group_0", turns.reads(BEATS - 1)) if place == plan.slots - 1 else Const(0)
+    group_class, clock = groups.classes[place].value, groups.classes[place].clock
+    is_group_0 = in_group_0(t, clock).value if place == plan.slots - 1 else Const(0)
     lanes = in_fours(groups.folded)[place]
-    folded = _parts(waited(f"folded{place}", t.combine(Cat, *lanes)), lanes)
-    rank = waited(f"ranks{place}", groups.ranks[place])
-    group_class = wire(t.m, "late_class", Mux(has_group, waited(f"classes{place}", groups.classes[place]), 0))
+    folded = _parts(delay_beats(t, "folded", t.combine(Cat, *lanes), clock), lanes)
+    rank = t.delay_to(groups.ranks[place], clock)
 
     def planes(lanes: Sequence[Value], count: int) -> Value:
         return Cat(lane[plane] if plane < len(lane) else Const(0, 1) for plane in range(count) for lane in lanes)
@@ -330,11 +339,15 @@ def _group_field(t: Timeline, plan: ChunkPlan, turns: _Turns, groups: Groups, pl
         first, other = (tabulate(partial(function, group), group_class, width) for group in (0, 1))
         return wire(t.m, name, Mux(is_group_0, first, other))
 
+    # A group of class 0 has only zeros, so its planes serve as its field.
     is_ranked = of_class("is_ranked", lambda group, n: 0 < n <= len(walsh.RANK_BITS[group]), 1)
-    has_planes = of_class("has_planes", lambda group, n: n > len(walsh.RANK_BITS[group]), 1)
     length = of_class("length", lambda group, n: int(walsh.class_bits(group)[n]), plan.group_bits.bit_length())
     as_planes = Mux(is_group_0, planes(folded[1:], plan.first_group_planes), planes(folded, plan.planes))
-    return wire(t.m, "field", Mux(has_planes, as_planes, Mux(is_ranked, rank, 0))), length
+    # Above its three lowest planes, a group that has a rank has only zeros too.
+    low_bits = LANES * walsh.FEWEST_PLANES
+    field = Cat(Mux(is_ranked, rank, as_planes[:low_bits]), as_planes[low_bits:])
+    waited = turns.serial(f"fields{place}", Timed(Cat(length, field), clock, serial=True), turns.read_address(place))
+    return waited[len(length) :], waited[: len(length)]
 
 
 def _carry_over(t: Timeline, turns: _Turns, plan: ChunkPlan, overflow: int, slot: _Slot) -> _Slot:
@@ -357,4 +370,5 @@ def _carry_over(t: Timeline, turns: _Turns, plan: ChunkPlan, overflow: int, slot
         add(slot.lead_length, carried_bits, max(len(slot.lead_length), width.bit_length())),
         Cat(field[:room], Mux(in_first, 0, field[room:])),
         Mux(is_long, room, length),
+        slot.tail,
     )

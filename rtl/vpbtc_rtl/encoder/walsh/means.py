@@ -47,39 +47,42 @@ def quantised(t: Timeline, fraction: int, name: str, weight: Timed, shift: Timed
     return t.step(name, partial(quantise_mean, fraction=fraction), weight, shift)
 
 
-def own_error(t: Timeline, own: Timed, middle: Timed, shift: Timed, edges: Edges) -> Timed:
-    """A first row's own mean less the one to its left, in steps. Latency: 1 clock, or 2 if the shift varies."""
+def own_rise(t: Timeline, own: Timed, middle: Timed, edges: Edges) -> Timed:
+    """The own mean less the one to its left, or in column 0 less `middle`. Latency: 1 clock."""
 
     def difference(left: Value, own: Value, middle: Value, at_left: Value) -> Value:
         return own - Mux(at_left, middle, left)
 
-    return _in_steps(t, "own_error", step_with_left(t, "own_difference", difference, own, middle, edges.left), shift)
+    return step_with_left(t, "own_rise", difference, own, middle, edges.left)
 
 
-def below_error(t: Timeline, own: Timed, below: Timed, shift: Timed, edges: Edges, *, rounds: bool) -> Timed:
-    """The mean below less the median of its neighbours, in steps. Latency: 4 clocks, or 5 if the shift varies.
+def own_error(t: Timeline, rise: Timed, shift: Timed) -> Timed:
+    """A first row's `own_rise` in steps. Latency: none, or 1 clock if the shift varies."""
+    return _in_steps(t, "own_error", rise, shift)
 
-    With `rounds`, those neighbours may have finer steps, which takes one more clock.
+
+def below_error(
+    t: Timeline, own: Timed, rise: Timed, below: Timed, shift: Timed, edges: Edges, *, rounds: bool
+) -> Timed:
+    """The mean below less the median of its neighbours, in steps. Latency: 2 clocks, or 3 if the shift varies.
+
+    `rise` is `own_rise`. With `rounds`, those neighbours may have finer steps, which takes one more clock.
     """
-    # The error against the median of three predictions is the median of the three errors.
+    # Less the own mean, the three predictions are 0, `to_left`, and what `by_above` was in the block before.
     by_above = t.step("by_above", lambda below, own: below - own, below, own)
-    by_left = step_with_left(t, "by_left", lambda left, below: below - left, below)
-    by_gradient = step_with_left(t, "by_gradient", lambda left, by_above: by_above - left, by_above)
-    errors, width = (by_above, by_left, by_gradient), len(by_above.value)
-    error = t.step("below_difference", partial(_median, width), t.step("order", _order, *errors), *errors, edges.left)
+    to_left = step_with_left(t, "to_left", lambda left, _, own: left - own, below, own)
+    falls = rise.map(lambda rise: rise[-1])
+    error = step_with_left(t, "below_difference", _less_median, by_above, to_left, falls, edges.left)
     if rounds:
         # A prediction is rounded with halves up, so the error is rounded with halves down.
-        error = t.step("below_rounded", partial(_add_under_half, width), error, shift)
+        error = t.step("below_rounded", partial(_add_under_half, len(error.value)), error, shift)
     return _in_steps(t, "below_error", error, shift)
 
 
-def _order(by_above: Value, by_left: Value, by_gradient: Value) -> Value:
-    return Cat(by_above < by_left, by_left < by_gradient, by_above < by_gradient)
-
-
-def _median(width: int, order: Value, by_above: Value, by_left: Value, by_gradient: Value, at_left: Value) -> Value:
-    takes_above, takes_left = at_left | (order[0] != order[2]), order[0] == order[1]
-    return Mux(takes_above, by_above, Mux(takes_left, by_left, by_gradient))[:width].as_signed()
+def _less_median(gradient: Value, by_above: Value, to_left: Value, falls: Value, at_left: Value) -> Value:
+    """If two values have one sign, their median with 0 is the one nearer to 0. `to_left` is the greater if `falls`."""
+    nearer = Mux(falls == to_left[-1], to_left, gradient)
+    return (by_above - Mux(at_left | (to_left[-1] != gradient[-1]), 0, nearer))[: len(by_above)].as_signed()
 
 
 def _add_under_half(width: int, error: Value, shift: Value) -> Value:
@@ -119,7 +122,7 @@ def mean_fields(t: Timeline, own: Timed, below: Timed, edges: Edges) -> MeanFiel
 def ramp_predictions(
     t: Timeline, own: Timed, right: Timed, above: Timed, below: Timed, edges: Edges, fraction: int
 ) -> tuple[Timed, Timed]:
-    """The predicted weights of the horizontal and the vertical ramp. Latency: 2 clocks.
+    """The predicted weights of the horizontal and the vertical ramp. Latency: 1 clock, and logic after it.
 
     Weights have `fraction` more low bits than these means. With none, coding is lossless.
     """
@@ -137,4 +140,4 @@ def ramp_predictions(
 
     across = step_with_left(t, "across", fall, own, right, edges.left, edges.right)
     down = t.step("down", fall, above, own, below, edges.top, edges.bottom)
-    return t.step("across_ramp", predict, across), t.step("down_ramp", predict, down)
+    return across.map(predict), down.map(predict)

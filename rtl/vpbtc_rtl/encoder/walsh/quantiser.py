@@ -115,9 +115,10 @@ def _is_weak(residual: Value, strong: Value, strong_negative: Value) -> Value:
 
 def _round(t: Timeline, shift: int, residual: Value, rounding: Value, loss: Value) -> Value:
     """Whether the quantised weight is negative, and above that bit the dividend, shifted right."""
-    total = wire(t.m, "total", fold(residual)[1:] + Mux(residual[-1], -loss, rounding))
-    dividend = Cat(total[: max(len(residual) - 1, len(rounding)) + 1], Const(0, shift))[shift:]
-    return Mux(total[-1], 0, Cat(residual[-1], dividend[: max(len(dividend) - shift, 1)]))
+    # A negative residual that rounds to 0 leaves a sum from 0 to under a step.
+    total = fold(wire(t.m, "total", residual + Mux(residual[-1], loss, rounding)))
+    dividend = Cat(total[1:][: max(len(residual) - 1, len(rounding)) + 1], Const(0, shift))[shift:]
+    return Cat(total[0], dividend[: max(len(dividend) - shift, 1)])
 
 
 def _divide(t: Timeline, name: str, dividend: Timed, divisors: list[int], choice: Timed) -> Timed:

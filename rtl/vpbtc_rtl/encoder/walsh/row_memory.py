@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from amaranth.hdl import Cat, Mux, Signal
+from amaranth.hdl import Cat, Signal
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
@@ -57,5 +57,7 @@ class RowMemory:
         means = t.delay_to(t.combine(Cat, own, below), clock, whole=False)
         position = Signal.like(self._block.position, name="row_position")
         t.m.d.comb += [port.en.eq(t.pulse(clock)), port.addr.eq(position), port.data.eq(Cat(means, level.value))]
-        with t.m.If(port.en):
-            t.m.d.sync += position.eq(Mux(t.delay_to(self._block.stripe_end, clock, whole=False), 0, position + 1))
+        with t.m.If(port.en & t.delay_to(self._block.stripe_end, clock, whole=False)):
+            t.m.d.sync += position.eq(0)
+        with t.m.Elif(port.en):
+            t.m.d.sync += position.eq(position + 1)
