@@ -33,9 +33,10 @@ def frames_of(core, sizes, rng):
         (2, {"chroma": "422", "width": 18, "height": 13, "quality": 0, "packet_bytes": 64, "bytes_per_beat": 1}),
         (1, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 13}),
         (2, {"depth": 12, "bayer": "grbg", "linear": True, "black_level": 200, "width": 18, "height": 26}),
+        (8, {"depth": 10, "bayer": "rggb", "linear": True, "quality": 4, "width": 22, "height": 34}),
         (2, {"chroma": "rgb", "width": 10, "height": 14, "slice_lines": 12, "quality": 5}),
     ],
-    ids=["deep-narrow", "422", "rgb", "linear-bayer", "8-lanes-rgb"],
+    ids=["deep-narrow", "422", "rgb", "linear-bayer", "8-lanes-linear-bayer", "8-lanes-rgb"],
 )
 def test_it_sends_the_bytes_of_the_golden_model(pixels, options, built, rng, seed):
     core, design = built("encoder", "walsh", pixels, **({"slice_lines": 24} | options))
@@ -45,7 +46,7 @@ def test_it_sends_the_bytes_of_the_golden_model(pixels, options, built, rng, see
     assert len(run.frames) == len(frames)
 
 
-@pytest.mark.parametrize("pixels", [4])
+@pytest.mark.parametrize("pixels", [4, 8])
 def test_size_and_quality_at_run_time(pixels, built, rng, seed):
     """The second frame is a single long block, and waits right behind the first."""
     core, design = built("encoder", "walsh", pixels, max_width=64)
@@ -59,7 +60,7 @@ def test_size_and_quality_at_run_time(pixels, built, rng, seed):
 LOSSLESS = {"lossless": True, "width": 72, "height": 20}
 
 
-@pytest.mark.parametrize(("pixels", "depth"), [(1, 10), (4, 8), (4, 16)])
+@pytest.mark.parametrize(("pixels", "depth"), [(1, 10), (4, 8), (4, 16), (8, 16)])
 def test_lossless_noise_never_lowers_input_ready_and_no_delay_builds_up(pixels, depth, built, rng):
     core, design = built("encoder", "walsh", pixels, depth=depth, **(LOSSLESS | {"width": 18 * max(pixels, 4)}))
     _, noise, extremes = frames_of(core, [(core.width, core.height)] * 3, rng)

@@ -13,7 +13,7 @@ from vpbtc.config import Core
 from vpbtc.errors import ConfigError
 from vpbtc.format.steps import OCTAVE
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.framing.packer import chunk_layout
+from vpbtc_rtl.encoder.framing.packer import WORD_BITS, chunk_layout
 from vpbtc_rtl.encoder.layouts import block_layout
 from vpbtc_rtl.encoder.settings import FRAME_SETTINGS
 from vpbtc_rtl.encoder.walsh import means
@@ -160,7 +160,7 @@ class Walsh(wiring.Component):
         store.settle(level.clock)
 
         plan = ChunkPlan(min(planes), max(planes), len(around.fields.below.value), t.clocks)
-        self.word_bits = next(bits for bits in (8, 16, 32, 64, 128, 256) if plan.fits(bits))
+        self.word_bits = next(bits for bits in WORD_BITS if plan.fits(bits))
         """The width of the packer's words."""
         self.coding_latency = max(x.clock for x in codes) + chunk_latency(t.clocks)
         groups = Groups(lanes_of("folded", folded), lanes_of("rank", ranked), classes)
