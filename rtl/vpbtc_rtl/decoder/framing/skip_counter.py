@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from amaranth.hdl import Cat, Module, Mux, Signal
+from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.format.framing import SLICE_NUMBER_BITS
-from vpbtc_rtl.decoder.layouts import FRAME_SIZE, SIDE_BITS
+from vpbtc_rtl.decoder.layouts import FRAME_SIZE
 from vpbtc_rtl.pipeline.arithmetic import less
 
 
@@ -17,6 +17,9 @@ class SkipCounter(wiring.Component):
     - To skip a record, it counts the units that follow the first.
     - To check a slice's marker, it counts the slices from the top of the frame to that one, and adds up their stripes.
       That tells where the slice starts without a multiplier.
+
+    Parameters:
+        line_bits: a stripe has 2 to this power of lines.
 
     Ports:
         load (1 bit): pulse: take `goal`, and start again.
@@ -33,7 +36,8 @@ class SkipCounter(wiring.Component):
     Latency: 2 clocks from `load` or `step`, and 3 for `reached_due`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, line_bits: int) -> None:
+        self._line_bits = line_bits
         super().__init__(
             {
                 "load": In(1),
@@ -72,7 +76,8 @@ class SkipCounter(wiring.Component):
 
         at_goal = Signal(name="at_goal_register", reset_less=True)
         below_frame = Signal(name="below_frame_register", reset_less=True)
-        bottom_stripe = Cat(self.size.last_line[SIDE_BITS:], 0)
+        stripe = self.size.last_line[self._line_bits :]
+        bottom_stripe = Cat(stripe, Const(0, len(stripes_above) - len(stripe)))
         m.d.sync += [
             at_due.eq(count == self.slice_due),
             at_goal.eq(count == goal),

@@ -18,7 +18,7 @@ from vpbtc_rtl.decoder.framing.replay_mark import ReplayMark
 from vpbtc_rtl.decoder.framing.skip_counter import SkipCounter
 from vpbtc_rtl.decoder.framing.unit_fields import UnitFields
 from vpbtc_rtl.decoder.interfaces import FRAME_CONTROL, REPLAY_CONTROL, parser_control
-from vpbtc_rtl.decoder.layouts import FAULTS, FRAME_SIZE, frame_settings
+from vpbtc_rtl.decoder.layouts import FAULTS, FRAME_SIZE, frame_settings, line_bits
 
 _SETTLE_CLOCKS = 4
 """The quiet clocks before a state acts. By then every registered comparison holds, and a halted parser has stopped."""
@@ -92,7 +92,7 @@ class Supervisor(wiring.Component):
         self._header = HeaderCheck(core)
         self._search = MarkerSearch(word_bytes)
         self._mark = ReplayMark(word_bytes, origin)
-        self._skip = SkipCounter()
+        self._skip = SkipCounter(line_bits(core))
 
         # Registers that stay as a state leaves them.
         self._seeking = Signal(name="seeking", init=1)  # High during SEEK.
