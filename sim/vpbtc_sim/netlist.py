@@ -78,12 +78,15 @@ def run_netlist(kind: str, core: Core, netlist: Design, frames: Sequence[Frame],
     return run_decoder(core, code_frames(core, frames), "icarus", traffic, design=netlist)
 
 
-def _frames(seed: int) -> list[Frame]:
+def two_frames(core: Core, seed: int) -> list[Frame]:
     """Sky and edges from a photograph, then noise that grows from nothing on the left to the full range."""
-    photograph = data.camera()[120 : 120 + _HEIGHT, 240 : 240 + _WIDTH]
-    noise = np.random.default_rng(seed).integers(0, GREY.maximum + 1, (_HEIGHT, _WIDTH))
-    ramp = np.linspace(0, 1, _WIDTH) ** 2
-    return [Frame((photograph,)), Frame(((noise * ramp).astype(np.uint8),))]
+    pixels, rng = core.pixel_format, np.random.default_rng(seed)
+    photograph, noise = [], []
+    for plane, (lines, columns) in enumerate(pixels.plane_shapes(core.width, core.height)):
+        photograph.append(data.camera()[120:, 240 + plane :][:lines, :columns] / GREY.maximum)
+        noise.append(rng.random((lines, columns)) * np.linspace(0, 1, columns) ** 2)
+    scaled = ([(plane * pixels.maximum).round().astype(pixels.dtype) for plane in one] for one in (photograph, noise))
+    return [Frame(tuple(planes), pixels.layout, depth=pixels.depth) for planes in scaled]
 
 
 def _size(netlist: Design, target: str) -> str:
@@ -109,7 +112,7 @@ def main(kinds: Sequence[str], mode: str, bpp: float | None, target: str, seed: 
         require("icarus")
         for kind in kinds:
             netlist = synthesise(Design.of(kind, core))
-            run = run_netlist(kind, core, netlist, _frames(seed), seed)
+            run = run_netlist(kind, core, netlist, two_frames(core, seed), seed)
             click.echo(
                 f"{mode} {kind}, {_size(netlist, target)}: {len(run.frames)} frames "
                 f"of {_WIDTH}x{_HEIGHT}, {len(run.stream or b'')} bytes, {'MISMATCH' if run.failures else 'match'}"

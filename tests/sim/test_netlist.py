@@ -14,6 +14,7 @@ from amaranth.lib.wiring import In, Out
 from vpbtc_rtl.export.verilog import block_verilog
 from vpbtc_rtl.pipeline.rom import block_rom
 from vpbtc_sim import netlist
+from vpbtc_sim.regression.cores import WALSH_CORES
 from vpbtc_sim.runners import require
 from vpbtc_sim.runners.design import Design
 
@@ -72,6 +73,20 @@ def test_an_asics_gates_give_the_models_output_from_x(built, mixed, seed, kind, 
     assert not re.search(r"\binitial\b|\breg\b.*=|always @\(posedge aclk\)\n *if", gates.verilog)
     run = netlist.run_netlist(kind, core, gates, mixed(core), seed)
     assert len(run.frames) == 3
+    assert run.failures == []
+
+
+@exhaustive
+@pytest.mark.parametrize("target", ["ice40", "asic"])
+@pytest.mark.parametrize(("name", "kind"), WALSH_CORES)
+def test_the_deep_and_the_colour_cores_of_walsh_give_the_models_output(name, kind, target, seed):
+    """They are those of the regression, with a small size built in."""
+    core = WALSH_CORES[name, kind]
+    coding, asic = replace(core.coding, slice_lines=2 * core.stripe_lines), "asic" if target == "asic" else None
+    core = replace(core, coding=coding, width=32, height=3 * core.stripe_lines, max_width=None, target=asic)
+    gates = (synthesised_asic if asic else synthesised)(Design.cached(kind, core))
+    run = netlist.run_netlist(kind, core, gates, netlist.two_frames(core, seed), seed)
+    assert len(run.frames) == 2
     assert run.failures == []
 
 

@@ -35,16 +35,15 @@ def run(kind: str, core: Core, count: int, seed: int, *, seeds: int, long: bool)
     numbers = range(1, len(faults) + 1)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for scenario in _scenarios(kind, core, seeds, long):
-            # A scenario that failed without a fault would catch them all.
-            if failure := play(scenario, design, inputs={SELECT: 0}).failure:
-                raise SimulationError(f"the {kind} fails with no fault selected ({failure}): run the regression")
             alive = [number for number in numbers if number not in failures]
             if not alive:
                 break
             runs = {number: pool.submit(play, scenario, design, inputs={SELECT: number}) for number in alive}
-            for number, outcome in runs.items():
-                if failure := outcome.result().failure:
-                    failures[number] = failure
+            noticed = {number: failure for number, run in runs.items() if (failure := run.result().failure)}
+            # A scenario that failed without a fault would catch them all.
+            if noticed and (failure := play(scenario, design, inputs={SELECT: 0}).failure):
+                raise SimulationError(f"the {kind} fails with no fault selected ({failure}): run the regression")
+            failures |= noticed
     return [Verdict(fault, failures.get(number)) for number, fault in zip(numbers, faults, strict=True)]
 
 
@@ -58,13 +57,16 @@ def caught(verdicts: Sequence[Verdict]) -> int:
     return sum(verdict.failure is not None for verdict in verdicts)
 
 
-def problems(verdicts: Sequence[Verdict], explained: Mapping[str, str]) -> Iterator[str]:
-    """Survivors with no reason, reasons with no survivor, and too few caught. An explained survivor is not caught."""
+def problems(verdicts: Sequence[Verdict], explained: Mapping[str, str] | None) -> Iterator[str]:
+    """Survivors with no reason, reasons with no survivor, and too few caught. An explained survivor is not caught.
+
+    A fresh draw has None for its reasons, and only its score counts.
+    """
     survivors = {verdict.fault.name: verdict.fault for verdict in verdicts if not verdict.failure}
     for name, fault in survivors.items():
-        if not explained.get(name):
+        if explained is not None and not explained.get(name):
             yield f"new survivor: {name}: {fault.source}"
-    for name in explained:
+    for name in explained or ():
         if name not in survivors:
             yield f"explained, but not a survivor: {name}"
     if 100 * caught(verdicts) < MIN_CAUGHT_PERCENT * len(verdicts):

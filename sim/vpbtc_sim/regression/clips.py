@@ -48,6 +48,17 @@ def random_bpp(rng: Generator, least_budget: int = MIN_BUDGET) -> float:
     return int(rng.integers(least_budget, MAX_BUDGET + 1)) / BUDGET_ONE
 
 
+def budget_range(core: Core) -> range:
+    """The values of `cfg_budget`, besides 0, that the encoder takes."""
+    return range(MIN_BUDGET, MAX_BUDGET + 1) if core.coding.capabilities.has_rate_control else range(0)
+
+
+def small_size(rng: Generator, core: Core, slices: int) -> tuple[int, int]:
+    """A size of this many slices that is quick to code."""
+    lines = core.coding.slice_lines
+    return int(rng.integers(24, 80)), lines * slices - int(rng.integers(lines))
+
+
 def short_clips(rng: Generator, core: Core) -> dict[str, Clip]:
     """The clips of every run, by name. A core whose size is built in gets just one frame."""
     coding = core.coding

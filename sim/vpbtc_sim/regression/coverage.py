@@ -12,6 +12,7 @@ from vpbtc.format.samples import BLOCK_SIDE
 from vpbtc.tables.classes import CONTEXTS, FIXED_GAINS, MEAN_SHIFT, RICE_ZEROS, SYMBOLS
 from vpbtc.tables.patterns import PATTERNS
 from vpbtc_sim.regression.cores import KINDS
+from vpbtc_sim.regression.walsh import bins as walsh
 
 Hits = Counter[str]
 """By the name of a bin: `core / group / value`. Those of several runs merge by addition."""
@@ -41,13 +42,14 @@ _GROUPS: dict[str, Iterable[object]] = {
     "tievq index": _INDICES,
     "fixed gain": range(len(FIXED_GAINS)),
     "fixed index": _INDICES,
-    # The ports.
+}
+"""The bins of the frames of every mode but `walsh`: the values of each group."""
+_PORT_GROUPS: dict[str, Iterable[object]] = {
     "gap before": ("first beat", "middle beat", "last beat", "no beat"),
     "stall on": ("first beat", "middle beat", "last beat", "no beat"),
     "input ready": ("low", "low with buffers full", "never low"),
     "control": ("reset while busy", "status_clear"),
 }
-"""The bins that both cores have: the values of each group."""
 _FAULTS = {
     "encoder": ("short_line", "long_line", "early_start", "missing_start", "bad_setting"),
     "decoder": (
@@ -57,14 +59,23 @@ _FAULTS = {
 }
 
 
-def bin_name(kind: str, group: str, value: object) -> str:
-    return f"{kind} / {group} / {value}"
+def bin_name(scope: str, group: str, value: object) -> str:
+    return f"{scope} / {group} / {value}"
+
+
+def scope_of(kind: str, mode: str) -> str:
+    """The first part of a bin's name. The cores of `walsh` share bins, and so do all others."""
+    return f"{mode} {kind}" if mode == "walsh" else kind
+
+
+def _frame_groups(kind: str, mode: str) -> dict[str, Iterable[object]]:
+    return walsh.groups_of(kind) if mode == "walsh" else _GROUPS
 
 
 BINS = [
-    bin_name(kind, group, value)
-    for kind in KINDS
-    for group, values in (_GROUPS | {"fault": _FAULTS[kind]}).items()
+    bin_name(scope_of(kind, mode), group, value)
+    for mode, kind in product(("adaptive", "walsh"), KINDS)
+    for group, values in (_frame_groups(kind, mode) | _PORT_GROUPS | {"fault": _FAULTS[kind]}).items()
     for value in values
 ]
 
@@ -87,10 +98,10 @@ def report(hits: Mapping[str, int]) -> str:
     groups: dict[str, list[str]] = {}
     for name in BINS:
         groups.setdefault(name.rpartition(" / ")[0], []).append(name)
-    lines = [f"{'':<36}{'bins':>6}{'hit':>6}{'excluded':>10}{'fewest hits':>13}"]
+    lines = [f"{'':<48}{'bins':>6}{'hit':>6}{'excluded':>10}{'fewest hits':>13}"]
     for group, names in (groups | {"total": BINS}).items():
         counts = [hits.get(name, 0) for name in names if name not in EXCLUDED]
         hit = len(counts) - counts.count(0)
         excluded = len(names) - len(counts)
-        lines.append(f"{group:<36}{len(names):>6}{hit:>6}{excluded:>10}{min(counts):>13}")
+        lines.append(f"{group:<48}{len(names):>6}{hit:>6}{excluded:>10}{min(counts):>13}")
     return "\n".join(lines)

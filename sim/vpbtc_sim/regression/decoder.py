@@ -14,19 +14,24 @@ from vpbtc.errors import StreamError
 from vpbtc.format.framing import COUNTER_LIMIT, FRAME_MAGIC, SLICE_HEAD_BYTES, SLICE_NUMBER_BITS, STATUSES, UNIT_BYTES
 from vpbtc.format.header import COUNTER_OFFSET, HEADER_BYTES, Header
 from vpbtc.format.records import RATE_TYPE, record
-from vpbtc.format.samples import BLOCK_SIDE, GREY, MAX_SIDE, block_count, divide_up
+from vpbtc.format.samples import MAX_SIDE, block_count, divide_up
+from vpbtc.format.steps import coarsest_index
+from vpbtc.format.walsh_layout import slice_rows
 from vpbtc.frame import Frame
 from vpbtc.golden.bits import BitReader
 from vpbtc.golden.difference import CodedFrame
 from vpbtc.golden.framing import framer, slice_head
 from vpbtc.golden.modes import ROW_CODERS
+from vpbtc.golden.walsh.decoder import parse
 from vpbtc_sim.checking.expected_bytes import CoreModel
-from vpbtc_sim.regression import clips, content
+from vpbtc_sim.regression import clips
 from vpbtc_sim.regression.damage import flipped, with_new_crc, with_status, with_status_byte
+from vpbtc_sim.regression.recipes import recipes
 from vpbtc_sim.regression.scenario import Scenario, random_traffic, with_status_clear
+from vpbtc_sim.regression.walsh import streams
 from vpbtc_sim.stimulus.byte_beats import packet_beats
 from vpbtc_sim.stimulus.plan import Traffic
-from vpbtc_sim.stimulus.video_beats import frame_lines, frame_marks, line_beats
+from vpbtc_sim.stimulus.video_beats import frame_lines, frame_marks, line_beats, packed
 
 _HISTORY_BYTES = 4096
 """How far the core can go back in its input, to search again after damage."""
@@ -35,19 +40,33 @@ _SLICES = 5
 _UNKNOWN_TYPE = RATE_TYPE + 1
 """The first type of record that has no meaning, and that a decoder must pass over."""
 _BUDGET_BYTES = (18, 19)
-"""Where the budget lies in a frame header."""
+"""Where the budget lies in a frame header of version 1."""
+_BUILT_IN = ("mode", "sample_format", "tables")
+"""What a header must share with the core."""
+_FREE_FRAMES = 40
 _FLAGS_WITHOUT_A_SEARCH = {"stray_bytes", "padded_slice", "aborted_frame"}
 """After any other fault the core may search for a marker, and may then raise `stray_bytes` as well."""
 
 
 def well_formed(core: Core, name: str, clip: clips.Clip, traffic: Traffic) -> Scenario:
-    coded = _coded(core, clip)
+    return _intact(core, name, _coded(core, clip), traffic)
+
+
+def full_rate(core: Core, clip: clips.Clip) -> Scenario:
+    """A record follows, because a parser that reads ahead is slower on the last blocks of a stream."""
+    scenario = _intact(core, "full rate", _coded(core, clip), Traffic(), after=record(_UNKNOWN_TYPE, bytes(256)))
+    return replace(scenario, full_rate=True)
+
+
+def _intact(core: Core, name: str, coded: list[CodedFrame], traffic: Traffic, after: bytes = b"") -> Scenario:
     data = b"".join(frame.data for frame in coded)
-    return replace(_scenario(core, name, data, list(golden.decode(data)), traffic), coded=coded)
+    return replace(_scenario(core, name, data + after, list(golden.decode(data)), traffic), coded=coded)
 
 
 def faulty(rng: Generator, core: Core) -> Iterator[Scenario]:
     """Streams that no encoder writes, and then each kind of damage in the second of three frames."""
+    if core.coding.uses("step"):
+        yield _intact(core, "any steps", streams.free_frames(rng, core, _FREE_FRAMES), random_traffic(rng))
     yield _foreign_streams(rng, core)
     yield _overrun(rng, core)
     frames = _ThreeFrames(rng, core)
@@ -71,7 +90,8 @@ def _scenario(core: Core, name: str, data: bytes, frames: Sequence[Frame], traff
     beats = packet_beats(data, core.beat_bytes)
     del beats["s_axis_tlast"]  # A decoder must not need it.
     lanes = core.pixels_per_clock
-    tdata = np.vstack([frame_lines(frame, lanes, 0).reshape(-1, lanes) for frame in frames])
+    samples = np.vstack([frame_lines(frame, lanes, 0).reshape(-1, core.beat_samples) for frame in frames])
+    tdata = packed(samples, core.sample_format.depth)
     tuser, tlast = np.hstack([frame_marks(frame, lanes) for frame in frames]).astype(np.uint8)[..., None]
     expected = {"m_axis_tdata": tdata, "m_axis_tuser": tuser, "m_axis_tlast": tlast}
     return Scenario(name=name, beats=beats, expected=expected, coded=[], traffic=traffic)
@@ -94,41 +114,57 @@ def _random_record_and_frame(
     With `has_tall_slices` the frame has two slices, and the first has more stripes than those of other scenarios.
     """
     coding = core.coding
-    width = int(rng.integers(1, 120))
-    height = int(rng.integers(1, 40))
-    slice_lines = BLOCK_SIDE * int(2 ** rng.uniform(0, np.log2(MAX_SIDE // BLOCK_SIDE)))
+    stripe, side = core.stripe_lines, core.sample_format.planes[0].line_step
+    width = side * int(rng.integers(1, 120))
+    height = side * int(rng.integers(1, 40))
+    slice_lines = stripe * int(2 ** rng.uniform(0, np.log2(MAX_SIDE // stripe)))
     if has_tall_slices:
-        slice_lines = BLOCK_SIDE * int(rng.integers(5, 10))
+        slice_lines = stripe * int(rng.integers(5, 10))
         height = slice_lines + min(height, slice_lines)
     header = Header.of(replace(coding, slice_lines=slice_lines), width, height, int(rng.integers(COUNTER_LIMIT)))
+    if coding.uses("step"):
+        header = streams.any_settings(rng, core, header)
     record_type = int(rng.integers(_UNKNOWN_TYPE, 1 << 16))
     data = record(record_type, rng.bytes(int(2 ** rng.uniform(0, 9)))) + header.pack()
     for number in range(header.slices):
         # More bits than any slice needs. The golden decoder shows how many it reads.
-        payload = np.packbits(rng.random(40_000) < share_of_ones).tobytes()
-        reader = BitReader(payload)
-        for _ in header.rows(number):
-            ROW_CODERS[coding.mode].decode_row(reader, block_count(width), header, coding.tables)
-        data += framer(header.counter, number, payload[: divide_up(reader.position, 8)])
+        payload = np.packbits(rng.random(8 * _most_payload_bytes(header)) < share_of_ones).tobytes()
+        data += framer(header.counter, number, payload[: _payload_bytes(core, payload, header, number)])
     return data
+
+
+def _most_payload_bytes(header: Header) -> int:
+    """More than any bits can make a slice take. They can ask for longer blocks than an encoder's."""
+    return 2 * divide_up(header.most_block_bits, 8) * sum(header.row_blocks[plane] for plane, _ in header.rows(0))
+
+
+def _payload_bytes(core: Core, data: bytes, header: Header, number: int) -> int:
+    """How much of `data` the golden decoder takes for the payload of slice `number`."""
+    reader = BitReader(data)
+    if header.capabilities.has_independent_rows:
+        for _ in header.rows(number):
+            ROW_CODERS[header.mode].decode_row(reader, block_count(header.width), header, core.coding.tables)
+    else:
+        parse(reader, slice_rows(header, number), header)
+    return divide_up(reader.position, 8)
 
 
 def _overrun(rng: Generator, core: Core) -> Scenario:
     """A slice that has lost all its payload, and takes nearly 3 KiB of the next frames for it. They must survive."""
-    coding = core.coding
-    width, overrun_bytes, counter = 64, 2400, 5
-    following = b"".join(frame.data for frame in _coded(core, clips.worst_case(rng, core)))
+    width, overrun_bytes, counter = 64 // len(core.sample_format.planes), 2400, 5
+    coded = _coded(core, recipes(core).worst_case(rng, core))
+    following = b"".join(frame.data for frame in coded)
 
     # Make the slice just tall enough to read that far.
-    header = Header.of(coding, width, BLOCK_SIDE, counter)
-    reader = BitReader(following)
-    height = 0
-    while reader.position < 8 * overrun_bytes:
-        ROW_CODERS[coding.mode].decode_row(reader, block_count(width), header, coding.tables)
-        height += BLOCK_SIDE
+    for height in range(core.stripe_lines, MAX_SIDE, core.stripe_lines):
+        header = replace(coded[0].header, width=width, height=height, slice_lines=height, counter=counter)
+        if _payload_bytes(core, following, header, 0) >= overrun_bytes:
+            break
 
-    data = replace(header, height=height, slice_lines=height).pack() + slice_head(counter, 0) + following
-    lost = Frame((np.zeros((height, width), np.uint8),))
+    data = header.pack() + slice_head(counter, 0) + following
+    pixels = core.pixel_format
+    planes = tuple(np.zeros(shape, pixels.dtype) for shape in pixels.plane_shapes(width, height))
+    lost = Frame(planes, pixels.layout, depth=pixels.depth)
     scenario = _scenario(core, "long overrun", data, [lost, *golden.decode(following)], random_traffic(rng))
     return replace(
         scenario,
@@ -141,13 +177,21 @@ def _overrun(rng: Generator, core: Core) -> Scenario:
 def _refused_headers(rng: Generator, core: Core, header: Header) -> Iterator[bytes]:
     """Headers with a right CRC, and one field that no decoder takes, or that this core does not."""
     max_width = core.max_width or 0
+    if header.capabilities.uses("step"):
+        # The core does not check that a constant size follows from the budget, so start from a frame that has neither.
+        header = replace(header, step=1, budget=0, slice_bytes=0)
+        yield replace(header, step=coarsest_index(header.depth) + 1).pack()
+        yield replace(header, step=0, budget=1, slice_bytes=1 << 31).pack()
+        yield replace(header, step=0, budget=1, slice_bytes=UNIT_BYTES + 1).pack()
+    else:
+        yield replace(header, beta=clips.MAX_BETA_FIXED + 1).pack()
     yield replace(header, width=max_width + 1).pack()
+    yield replace(header, width=max_width + 2).pack()
     yield replace(header, width=0).pack()
     yield replace(header, height=0).pack()
     yield replace(header, height=MAX_SIDE + 1).pack()
     yield replace(header, slice_lines=0).pack()
-    yield replace(header, slice_lines=MAX_SIDE + BLOCK_SIDE).pack()
-    yield replace(header, beta=clips.MAX_BETA_FIXED + 1).pack()
+    yield replace(header, slice_lines=MAX_SIDE + core.stripe_lines).pack()
 
     # Then each single bit between the magic and the counter, if it makes such a header.
     for bit in rng.permutation(np.arange(8 * len(FRAME_MAGIC), 8 * COUNTER_OFFSET)).tolist():
@@ -156,10 +200,10 @@ def _refused_headers(rng: Generator, core: Core, header: Header) -> Iterator[byt
             other = Header.unpack(changed, offset=0, frame=0)
         except StreamError:
             # Decoding does not need the budget, and the core leaves it and its bearing on the quality unchecked.
-            if bit // 8 not in _BUDGET_BYTES:
+            if header.version > 1 or bit // 8 not in _BUDGET_BYTES:
                 yield changed
         else:
-            same_build = (other.mode, other.chroma, other.tables) == (header.mode, header.chroma, header.tables)
+            same_build = all(getattr(other, name) == getattr(header, name) for name in _BUILT_IN)
             if not same_build or other.width > max_width:
                 yield changed
 
@@ -170,11 +214,10 @@ class _ThreeFrames:
     def __init__(self, rng: Generator, core: Core) -> None:
         self._rng = rng
         self._core = core
-        coding = clips.random_coding(rng, core)
-        slice_lines = core.coding.slice_lines
-        width = int(rng.integers(24, 80))
-        height = slice_lines * _SLICES - int(rng.integers(slice_lines))
-        clip = [clips.ClipFrame(content.mixed(rng, coding, width, height), coding) for _ in range(3)]
+        make = recipes(core)
+        coding = make.random_coding(rng, core)
+        width, height = make.small_size(rng, core, _SLICES)
+        clip = [clips.ClipFrame(make.mixed(rng, coding, width, height), coding) for _ in range(3)]
         self._before, middle, self._after = _coded(core, clip)
         self._pictures = list(golden.decode(self._before.data + middle.data + self._after.data))
         self._header = middle.header
@@ -266,17 +309,19 @@ class _ThreeFrames:
         """`parts` stand for the middle frame. Its `grey` slices must come out grey, and `garbled` ones anyhow."""
         first, middle, last = self._pictures
         slice_of_line = np.arange(middle.height) // self._header.slice_lines
-        shown = middle.planes[0].copy()
-        shown[np.isin(slice_of_line, grey)] = GREY.middle
+        shown = replace(middle, planes=tuple(plane.copy() for plane in middle.planes))
+        for plane in shown.planes:
+            plane[np.isin(slice_of_line, grey)] = middle.sample_format.middle
         good_frame = np.zeros(middle.height, bool)
         garbled_lines = np.concatenate([good_frame, np.isin(slice_of_line, garbled), good_frame])
 
         # A damaged slice may read far beyond its end, so further bytes must come before it is found out.
-        data = self._before.data + b"".join(parts) + self._after.data + record(_UNKNOWN_TYPE, bytes(600))
-        scenario = _scenario(self._core, name, data, [first, Frame((shown,)), last], random_traffic(self._rng))
+        further = record(_UNKNOWN_TYPE, bytes(_most_payload_bytes(self._header) // 2))
+        data = self._before.data + b"".join(parts) + self._after.data + further
+        scenario = _scenario(self._core, name, data, [first, shown, last], random_traffic(self._rng))
         return replace(
             scenario,
-            coded=[self._before, self._after],
+            coded=[],
             unspecified=garbled_lines.repeat(line_beats(middle, self._core.pixels_per_clock)),
             flags=frozenset(flags),
             optional=frozenset([] if flags & _FLAGS_WITHOUT_A_SEARCH else ["stray_bytes"]),

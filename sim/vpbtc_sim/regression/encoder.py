@@ -11,12 +11,13 @@ from numpy.random import Generator
 
 from vpbtc.config import Coding, Core
 from vpbtc.format.framing import COUNTER_LIMIT
-from vpbtc.format.samples import MAX_SIDE
+from vpbtc.format.samples import BLOCK_SIDE, MAX_SIDE
 from vpbtc.frame import Frame
 from vpbtc.golden.difference import CodedFrame
 from vpbtc_sim.checking.expected_bytes import CoreModel
-from vpbtc_sim.regression import clips, content
+from vpbtc_sim.regression import clips
 from vpbtc_sim.regression.damage import with_status
+from vpbtc_sim.regression.recipes import recipes
 from vpbtc_sim.regression.scenario import Scenario, random_traffic, with_status_clear
 from vpbtc_sim.stimulus.plan import Traffic
 from vpbtc_sim.stimulus.ports import Beats, beat_count, joined
@@ -65,7 +66,7 @@ class _Script:
         tdata = np.frombuffer(b"".join(packets), np.uint8).reshape(-1, beat_bytes)
         tlast = np.zeros((len(tdata), 1), np.uint8)
         tlast[np.cumsum([len(packet) // beat_bytes for packet in packets]) - 1] = 1
-        tkeep = np.full_like(tlast, (1 << beat_bytes) - 1)
+        tkeep = np.packbits(np.ones(tdata.shape, bool), axis=1, bitorder="little")
         return Scenario(
             name=name,
             beats=joined(self._beats),
@@ -81,6 +82,14 @@ def well_formed(core: Core, name: str, clip: clips.Clip, traffic: Traffic) -> Sc
     for frame, coding in clip:
         script.send_good(frame, coding)
     return script.scenario(name, traffic)
+
+
+def full_rate(core: Core, clip: clips.Clip) -> Scenario:
+    """A line that ends inside a block gets the blanking that it needs. A frame that ends inside one comes alone."""
+    if clip[0].frame.height % core.stripe_lines:
+        clip = clip[:1]
+    blanking = -core.widest_line % BLOCK_SIDE // core.pixels_per_clock
+    return replace(well_formed(core, "full rate", clip, Traffic(blanking=blanking)), full_rate=True)
 
 
 class _Fault(NamedTuple):
@@ -120,17 +129,21 @@ def faulty(rng: Generator, core: Core) -> Iterator[Scenario]:
 
 def _bad_settings(core: Core) -> dict[str, list[_Fault]]:
     """For each port that the core checks: the values just outside its range, and a good one with each high bit set."""
-    ranges = {"cfg_width": (1, core.max_width or 0), "cfg_height": (1, MAX_SIDE)}
+    if not core.has_run_time_settings:
+        return {}
+    side = core.stripe_lines // BLOCK_SIDE  # A mosaic is whole 2x2 patterns.
+    ranges = {"cfg_width": range(side, core.widest_line + 1, side), "cfg_height": range(side, MAX_SIDE + 1, side)}
     if core.coding.uses("beta"):
-        ranges["cfg_beta"] = (0, clips.MAX_BETA_FIXED)
+        ranges["cfg_beta"] = range(clips.MAX_BETA_FIXED + 1)
     if core.coding.capabilities.has_rate_control:
-        ranges["cfg_budget"] = (clips.MIN_BUDGET, clips.MAX_BUDGET)
+        ranges["cfg_budget"] = recipes(core).budget_range(core) or range(1)
     kinds = {}
-    for port, (minimum, maximum) in ranges.items():
-        values = [maximum + 1]
-        if minimum > 0:
-            values.append(minimum - 1)
-        values += [minimum | (1 << bit) for bit in range(maximum.bit_length(), SETTING_BITS)]
+    for port, good in ranges.items():
+        values = [good[-1] + good.step, good[0] - good.step, good[-1] - 1]
+        values += [good[0] | (1 << bit) for bit in range(good[-1].bit_length(), SETTING_BITS)]
+        values = [value for value in values if value >= 0 and value not in good]
+        if port == "cfg_budget" and core.coding.constant:
+            values.append(0)  # In any other core, 0 asks for a constant quality.
         kinds[f"bad {port}"] = [_Fault("bad_setting", port, value) for value in values]
     return kinds
 
@@ -141,11 +154,12 @@ class _FaultySource:
     def __init__(self, rng: Generator, core: Core) -> None:
         self._rng = rng
         self._pixels_per_clock = core.pixels_per_clock
-        self._coding = clips.random_coding(rng, core)
-        if self._coding.capabilities.has_rate_control and rng.random() < 0.5:
+        self._make = recipes(core)
+        self._coding = self._make.random_coding(rng, core)
+        if self._coding.capabilities.has_rate_control and not self._coding.uses("step") and rng.random() < 0.5:
             self._coding = replace(self._coding, quality=None, bpp=clips.random_bpp(rng, clips.BUDGET_ONE))
-        self._width, self._height = rng.integers((24, 17), (80, 30)).tolist()
-        self._fill = int(rng.integers(content.LEVELS))
+        self._width, self._height = self._make.small_size(rng, core, 3)
+        self._fill = int(rng.integers(core.sample_format.maximum + 1))
 
     def send_good(self, script: _Script) -> None:
         script.send_good(self._picture(), self._coding)
@@ -193,8 +207,8 @@ class _FaultySource:
         A core makes up missing pixels from samples that it was just given. Where those are all alike, there is one
         right result.
         """
-        frame = content.mixed(self._rng, self._coding, self._width, self._height)
-        (plane,) = frame.planes
-        plane[filled_lines] = self._fill
-        plane[0, : self._pixels_per_clock] = self._fill
+        frame = self._make.mixed(self._rng, self._coding, self._width, self._height)
+        for plane in frame.planes:
+            plane[filled_lines] = self._fill
+            plane[0, : self._pixels_per_clock] = self._fill
         return frame

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,9 @@ from vpbtc.golden.bits import CodedRow
 from vpbtc.golden.difference import CodedFrame
 from vpbtc.tables.classes import MEAN_SHIFT, RICE_ZEROS, SKIP
 from vpbtc_sim.regression.cores import ADAPTIVE
-from vpbtc_sim.regression.coverage import PACKER_BITS, Hits, bin_name
+from vpbtc_sim.regression.coverage import PACKER_BITS, Hits, bin_name, scope_of
 from vpbtc_sim.regression.scenario import Outcome
+from vpbtc_sim.regression.walsh import bins as walsh
 
 _FULL_CLOCKS = 1024
 """No pipeline is this deep, so a wait this long with the output stalled is back-pressure through every buffer."""
@@ -27,7 +28,7 @@ class Hit(NamedTuple):
     value: object
 
 
-def sample(kind: str, outcome: Outcome) -> Hits:
+def sample(kind: str, mode: str, outcome: Outcome) -> Hits:
     """Nothing, unless the run matched the model.
 
     The fields of a frame come from the model, and count only if the frame's bytes are found on the byte port.
@@ -38,17 +39,25 @@ def sample(kind: str, outcome: Outcome) -> Hits:
     on_the_port = outcome.capture.data if kind == "encoder" else scenario.beats["s_axis_tdata"].tobytes()
     hits: list[Hit] = []
     for coded in scenario.coded:
-        sampler = _FRAME_SAMPLERS.get(coded.header.mode)
-        if sampler and coded.data in on_the_port:
-            hits += sampler(coded)
+        if coded.data in on_the_port:
+            hits += frame_hits(kind, coded)
     hits += _pauses(outcome)
     hits += _input_ready(outcome)
     hits += [Hit("fault", flag) for flag in outcome.flags]
-    if scenario.reset_after:
+    if scenario.interrupted:
         hits.append(Hit("control", "reset while busy"))
     if np.any(scenario.beats.get("status_clear", False)):
         hits.append(Hit("control", "status_clear"))
-    return Hits(bin_name(kind, hit.group, hit.value) for hit in hits)
+    return Hits(bin_name(scope_of(kind, mode), hit.group, hit.value) for hit in hits)
+
+
+def frame_hits(kind: str, coded: CodedFrame) -> Iterable[Hit]:
+    """A mode whose fields have no bins hits only those of traffic and faults."""
+    if coded.header.mode == "walsh":
+        groups = walsh.groups_of(kind)
+        return (Hit(group, value) for group, value in walsh.frame_hits(coded) if group in groups)
+    sampler = _FRAME_SAMPLERS.get(coded.header.mode)
+    return sampler(coded) if sampler else ()
 
 
 def _sent_fields(row: CodedRow) -> Iterator[dict[str, int]]:
@@ -112,7 +121,6 @@ _FRAME_SAMPLERS: dict[str, Callable[[CodedFrame], Iterator[Hit]]] = {
     "tievq": _indexed_frame,
     "fixed": _indexed_frame,
 }
-"""The modes whose fields have bins. Any other mode hits only the bins of traffic and faults."""
 
 
 def _pauses(outcome: Outcome) -> Iterator[Hit]:

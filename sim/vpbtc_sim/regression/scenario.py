@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vpbtc.golden.difference import CodedFrame
-from vpbtc_sim.runners import SIMULATORS, require
+from vpbtc_sim.runners import RUNNERS, for_long_runs, require
 from vpbtc_sim.runners.capture import Capture, Lanes, read_trace
 from vpbtc_sim.runners.design import Design
 from vpbtc_sim.runners.trace import Trace
@@ -20,6 +21,14 @@ _PATIENCE = 16384
 """This long, because a decoder shows nothing on its ports while it works through a history full of refused headers."""
 _TAIL = 512
 """The clocks to keep watching for surplus output."""
+
+
+class Interrupted(NamedTuple):
+    """The start of another scenario. Its output is thrown away."""
+
+    scenario: Scenario
+    beats: int
+    """The last of these is the reset."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,9 +49,9 @@ class Scenario:
     optional: frozenset[str] = frozenset()
     """Those that may be high as well."""
     full_rate: bool = False
-    """The pixel side may not pause inside a frame."""
-    reset_after: int = 0
-    """If not 0, this many of the beats go in first, then a reset cuts their work short, and then all beats go in."""
+    """The pixel side may not pause inside a frame, but for the source's own blanking."""
+    interrupted: Interrupted | None = None
+    """What goes in first, until a reset cuts its work short."""
 
     @property
     def output_beats(self) -> int:
@@ -103,21 +112,24 @@ class Outcome:
         pixels_go_out = "m_axis_tuser" in self.capture.beats
         clocks = self.capture.beat_clocks if pixels_go_out else self.accepted
         tuser = self.capture.beats["m_axis_tuser"][:, 0] if pixels_go_out else self.scenario.beats["s_axis_tuser"]
-        late = (np.diff(clocks) > 1) & (tuser[1:] == 0)
+        idle = 0 if pixels_go_out else self.idle[1:] * self.scenario.beats["s_axis_tlast"][:-1]
+        late = (np.diff(clocks) > 1 + idle) & (tuser[1:] == 0)
         for clock in clocks[1:][late]:
             yield f"clock {clock}: the pixel side paused inside a frame"
 
 
 def play(
-    scenario: Scenario, design: Design, simulator: str = "cxxrtl", inputs: Mapping[str, int] | None = None
+    scenario: Scenario, design: Design, simulator: str | None = None, inputs: Mapping[str, int] | None = None
 ) -> Outcome:
     """Run a scenario on a design made by `harness.with_reset`. `inputs` gives further ports a constant value."""
+    simulator = simulator or for_long_runs()
     require(simulator)
     beats = _harness_beats(scenario)
     for port, value in (inputs or {}).items():
         beats[port] = np.full(beat_count(beats), value, np.uint32)
     # Output that is thrown away before a reset does not look like progress.
-    muted_clocks = int(scenario.output_beats / (1 - scenario.traffic.stalls)) if scenario.reset_after else 0
+    muted_beats = scenario.interrupted.scenario.output_beats if scenario.interrupted else 0
+    muted_clocks = int(muted_beats / (1 - scenario.traffic.stalls))
     stimulus = Stimulus(
         beats=beats,
         packets=int(scenario.expected["m_axis_tlast"].sum()),
@@ -127,7 +139,7 @@ def play(
         tail=_TAIL,
     )
     plan = make_plan(stimulus, design.ports)
-    trace = SIMULATORS[simulator].run(design, plan, None)
+    trace = RUNNERS[simulator].run(design, plan, None)
     idle = plan.idle_clocks[-beat_count(scenario.beats) :].astype(np.int64)
     return Outcome(scenario, trace, read_trace(plan, trace), idle)
 
@@ -135,11 +147,11 @@ def play(
 def _harness_beats(scenario: Scenario) -> Beats:
     """The scenario's beats with the harness's own inputs, after the muted beats and the reset if it has those."""
     low = np.zeros(beat_count(scenario.beats), bool)
-    beats = scenario.beats | {"bench_mute": low, "bench_reset": low}
-    if not scenario.reset_after:
+    beats = {"status_clear": low} | scenario.beats | {"bench_mute": low, "bench_reset": low}
+    if not scenario.interrupted:
         return beats
-    muted = {port: values[: scenario.reset_after] for port, values in beats.items()}
-    count = beat_count(muted)
+    before, count = scenario.interrupted
+    muted = {port: values[:count] for port, values in _harness_beats(before).items()}
     muted["bench_mute"] = np.ones(count, bool)
     muted["bench_reset"] = np.arange(count) == count - 1
     return joined([muted, beats])

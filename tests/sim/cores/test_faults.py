@@ -57,7 +57,7 @@ def coding_of(core, cfg):
             return None
         coding = replace(coding, beta=cfg["beta"] / 4096)
     if coding.uses("bpp") and cfg["budget"]:
-        if not coding.capabilities.has_core_rate_control:
+        if coding.uses("step"):  # These cores of walsh are built without a rate control.
             return None
         return replace(coding, bpp=cfg["budget"] / 256) if 128 <= cfg["budget"] <= 768 else None
     return replace(coding, quality=cfg["quality"]) if coding.uses("quality") else coding
@@ -75,7 +75,7 @@ class Source:
         if self.core.max_width is not None:
             width, height = (int(rng.choice([1, most, *rng.integers(1, most + 1, 2)])) for most in self.largest)
             budget = int(rng.choice([0, 128, 768, rng.integers(128, 769)]))
-            budget *= self.core.coding.mode != "walsh"  # It has no rate control, so any budget is a bad setting.
+            budget *= self.core.coding.mode != "walsh"  # This core has no rate control, so any budget is a bad setting.
             beta = int(rng.choice([0, 2048, rng.integers(200)]))
             self.cfg = dict(zip(CFG, (width, height, int(rng.integers(16)), beta, budget), strict=True))
 

@@ -75,7 +75,7 @@ def sweep(design, simulator, victim, good, wanted, clocks, step, traffic, *, sou
 )
 def test_encoder(mode, pixels, options, size, clocks, step, built, picture, seed):
     core, design = built("encoder", mode, pixels, **options)
-    codings = [replace(core.coding, bpp=2) if core.coding.capabilities.has_core_rate_control else core.coding]
+    codings = [replace(core.coding, bpp=2) if mode == "adaptive" else core.coding]
     frames = [picture("noise", *size)], [picture("photograph", *size)]
     victim, good = (encoder_stimulus(core, frame, Traffic(), codings).beats for frame in frames)
     # A long first line, so that there is a flag and a mark for the reset to clear.

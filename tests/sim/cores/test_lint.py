@@ -7,7 +7,9 @@ from importlib import resources
 
 import pytest
 
+from vpbtc_sim.regression.cores import WALSH_CORES
 from vpbtc_sim.runners import require
+from vpbtc_sim.runners.design import Design
 
 WAIVERS = resources.files("vpbtc_rtl.export") / "lint.vlt"
 SMALL = ("encoder", "ambtc", 8, {"bare": True})
@@ -17,7 +19,6 @@ CORES = [
     ("encoder", "ambtc", 2, {"input": "camera", "camera_format": "rgb565be", "camera_gated_clock": True}),
     ("encoder", "vpbtc", 1, {"chroma": "422", "input": "rgb", "bytes_per_beat": 16, "name": "camera"}),
     ("decoder", "adaptive", 4, {"max_width": 64}),
-    ("decoder", "walsh", 4, {"width": 16, "height": 8}),
     ("decoder", "fixed", 1, {"bare": True, "chroma": "422"}),
 ]
 if os.environ.get("VPBTC_EXHAUSTIVE"):
@@ -25,6 +26,9 @@ if os.environ.get("VPBTC_EXHAUSTIVE"):
         ("encoder", "adaptive", 16, {"bpp": 1, "width": 1920, "height": 1080}),
         ("encoder", "tievq", 2, {"search": "tie", "tlast": "slice"}),
         ("encoder", "fixed", 8, {"search": "table", "width": 31}),
+        ("encoder", "walsh", 4, {"width": 1920, "height": 1080}),
+        ("encoder", "walsh", 2, {"chroma": "422", "depth": 16, "lossless": True}),
+        ("decoder", "walsh", 4, {"width": 16, "height": 8}),
         ("decoder", "ambtc", 2, {"bytes_per_beat": 1}),
         ("decoder", "vpbtc", 1, {"bytes_per_beat": 16}),
         ("decoder", "tievq", 4, {"chroma": "422", "width": 1920, "height": 1080}),
@@ -45,6 +49,13 @@ def lint(folder, name, verilog):
 @pytest.mark.parametrize(("kind", "mode", "pixels", "options"), CORES)
 def test_lint_is_clean(built, tmp_path, kind, mode, pixels, options):
     _, design = built(kind, mode, pixels, **options)
+    kinds, output = lint(tmp_path, design.top, design.verilog)
+    assert not kinds, output
+
+
+@pytest.mark.parametrize(("name", "kind"), WALSH_CORES)
+def test_lint_is_clean_in_a_deep_and_a_colour_core_of_walsh(tmp_path, name, kind):
+    design = Design.cached(kind, WALSH_CORES[name, kind])
     kinds, output = lint(tmp_path, design.top, design.verilog)
     assert not kinds, output
 

@@ -43,6 +43,20 @@ def test_the_testbench_command_fails_below_its_score(survivors, status, monkeypa
     assert (result.exit_code, result.output.count("SURVIVED")) == (status, survivors)
 
 
+@pytest.mark.parametrize(("survivors", "status"), [(1, 0), (2, 1)])
+def test_a_fresh_draw_takes_its_cores_and_seed_and_is_judged_by_its_score_alone(survivors, status, monkeypatch):
+    fault, calls = Fault("m", "net", "cell", "and", "Y", 0, "inv", "source"), []
+
+    def run(kind, core, count, seed, **_):
+        calls.append((kind, core.sample_format.layout, seed))
+        return [campaign.Verdict(fault, None if number < survivors else "caught") for number in range(count)]
+
+    monkeypatch.setattr(campaign, "run", run)
+    result = CliRunner().invoke(command.main, "--core bayer-encoder --core rgb-decoder --faults 20 --seed 7".split())
+    assert calls == [("encoder", "grbg", 7), ("decoder", "rgb", 7)]
+    assert (result.exit_code, result.output.count("SURVIVED")) == (status, 2 * survivors)
+
+
 def test_the_draw_is_seeded_and_reaches_every_module_with_logic():
     design = Design.cached("encoder", SMALL)
     netlist = Netlist.of(design)

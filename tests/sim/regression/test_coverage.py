@@ -45,11 +45,11 @@ def built(once):
 
     def build(shard):
         design = shard.design()
-        if shard.simulator == "cxxrtl":
+        if shard.simulator != "icarus":
             play(next(scenarios(shard.kind, shard.core, shard.seed)), design)
         return design
 
-    return lambda shard: once(f"{shard.mode}-{shard.kind}", lambda: build(shard))
+    return lambda shard: once(f"{shard.name}-{shard.kind}", lambda: build(shard))
 
 
 @pytest.fixture(scope="session")
@@ -92,7 +92,7 @@ def test_a_run_hits_only_what_it_did_and_nothing_unless_it_matched(kind, built):
     shard = Shard(kind, "adaptive", 0)
     scenario = next(one for one in scenarios(kind, shard.core, 0) if one.name == "full rate")
     outcome = play(scenario, built(shard))
-    hits = sample(kind, outcome)
+    hits = sample(kind, "adaptive", outcome)
     assert {name: count for name, count in hits.items() if "quality" in name} == {f"{kind} / quality / 15": 16}
     holes = set(coverage.problems(hits))
     for name in ("stall on / middle beat", "gap before / first beat", "input ready / low with buffers full"):
@@ -106,6 +106,6 @@ def test_a_run_hits_only_what_it_did_and_nothing_unless_it_matched(kind, built):
     ):
         wrong = replace(outcome, scenario=replace(scenario, **change))
         assert cause in wrong.failure
-        assert not sample(kind, wrong)
+        assert not sample(kind, "adaptive", wrong)
     slowed = replace(scenario, traffic=replace(scenario.traffic, gaps=0.5, stalls=0.5))
     assert "paused inside a frame" in play(slowed, built(shard)).failure
