@@ -1,4 +1,4 @@
-"""Prints the size and speed of the parser of `walsh` and of its rate control's estimate, on the reference ECP5 flow.
+"""Prints the size and speed of the parser of `walsh`, on the reference ECP5 flow.
 
     python tests/benchmarks/walsh_blocks.py [--seeds N] [NAME...]
 
@@ -9,7 +9,6 @@ import argparse
 
 from vpbtc_rtl.decoder.walsh.layouts import ParserShape
 from vpbtc_rtl.decoder.walsh.parser import Parser
-from vpbtc_rtl.encoder.walsh.estimate import Estimate
 from vpbtc_rtl.export.verilog import block_verilog
 from vpbtc_rtl.synthesis.flow import synthesise
 
@@ -18,9 +17,6 @@ BLOCKS = {
     "parser-grey8": lambda: Parser(ParserShape(depth=8, most_blocks=ROW_BLOCKS)),
     "parser-rgb8": lambda: Parser(ParserShape(depth=8, is_rgb=True, planes=3, most_blocks=ROW_BLOCKS)),
     "parser-bayer12": lambda: Parser(ParserShape(depth=12, planes=4, most_blocks=ROW_BLOCKS // 2)),
-    "estimate-12": lambda: Estimate(depth=12),
-    "estimate-12-linear": lambda: Estimate(depth=12, linear=True),
-    "estimate-rgb8": lambda: Estimate(depth=8, is_rgb=True),
 }
 
 

@@ -9,93 +9,120 @@ from vpbtc.format.budget import FIFO_RESERVE, SLICE_BITS
 from vpbtc.format.framing import SLICE_HEAD_BYTES, SLICE_TAIL_BYTES
 from vpbtc.format.header import HEADER_BYTES, Header
 from vpbtc.format.modes import BUDGET_BITS
-from vpbtc.format.samples import divide_up
-from vpbtc.format.walsh_layout import Row, slice_rows
-from vpbtc.tables.walsh_rate import MARGIN_SHIFT, RATE_BITS
+from vpbtc.format.samples import BLOCK_SIDE, divide_up
+from vpbtc.format.walsh_layout import slice_rows
+from vpbtc.tables import walsh_rate as rate
+from vpbtc.tables.walsh import COARSE_MEAN_BITS, COARSE_PERIOD, LONGEST_CODE
 
-UNLIMITED = 1 << 48
-"""More bits than any frame takes."""
-_COARSE_BANDS = 3
+FRAME_BITS = 8 * HEADER_BYTES + SLICE_BITS
+"""The framing that no line pays a share of: the header, and that of a short last slice."""
+CONSTANT_SLICE_BITS = 8 * (SLICE_HEAD_BYTES + SLICE_TAIL_BYTES)
+"""The framing of a constant slice."""
+COARSE_BANDS = 3
 """Coarse blocks can outrun the link by the means of this many bands: one in hand, one sent ahead and one short band."""
 
 
 @dataclass(frozen=True)
 class Period:
-    """The slices that share a budget: a frame, or one slice of constant size. All sizes are in bits of payload."""
+    """The terms of the bands that share a budget: a frame, or one slice of constant size. Sizes are bits of payload.
 
-    rows: list[Row]
+    All constant slices of a frame have the terms of the first. So a short last one ends before its bits are spent.
+    """
+
+    bands: int
     bits: int
     """What the period may spend."""
-    band_earnings: list[int]
-    """What the link takes out of the FIFO before each band."""
-    fifo: int
-    """What may wait for the link."""
-    first_room: int
-    """The free part of the FIFO before the frame. A frame leaves as much, so it needs no history."""
-    block_rate: int
-    """What each block earns, in units of 2**-RATE_BITS."""
-    band_rate: int
-    """What the blocks of a whole band earn."""
-    margin: int
-    """What the plan leaves unspent."""
-    window: int
-    """The segments of a whole band, which is how far the rate control looks ahead."""
-    horizon_shift: int
-    """The rate control plans over at most two to this power of bands."""
-    block_bits: int
-    """The most that one block can take."""
+    band_bits: int
+    """What a band earns. The link takes that much out of the FIFO before each."""
+    band_blocks: int
+    coarse_means: int
+    """What one coarse mean for each block of a band takes."""
+    coarse_codes: int
+    """The most that the codes take which turn all rows of a band coarse."""
+    allowance: int
+    """The most that the blocks in flight can take, whose bits are not counted yet."""
+    fifo: int | None
+    """What may wait for the link. None means no limit."""
+    margin_shift: int
+    """The plan leaves `band_bits >> margin_shift` unspent."""
 
     @classmethod
-    def of(cls, header: Header, numbers: range, fifo_bytes: int | None) -> Period:
+    def of(cls, header: Header, fifo_bytes: int | None) -> Period:
         """Raises `ConfigError` if a slice or the FIFO is too small even for coarse blocks."""
-        rows = [row for number in numbers for row in slice_rows(header, number)]
-        band = [row for row in rows if row.band == rows[0].band]
-        band_lines = header.sample_format.slice_line_step
+        sample_format = header.sample_format
+        band_lines = sample_format.slice_line_step
         if header.slice_bytes:
-            bits = 8 * (header.slice_bytes - SLICE_HEAD_BYTES - SLICE_TAIL_BYTES)
-            earnings = [0] * (rows[-1].band - rows[0].band + 1)
-            if sum(row.coarse_bits for row in rows) > bits:
+            bands = divide_up(min(header.height, header.slice_lines), band_lines)
+            bits = 8 * header.slice_bytes - CONSTANT_SLICE_BITS
+            band_bits = bits // bands
+            if sum(row.coarse_bits for row in slice_rows(header, 0)) > bits:
                 raise ConfigError(
                     f"slices of {header.slice_bytes} bytes cannot hold even coarse means: raise bpp or slice lines"
                 )
         else:
-            frame_bits = (header.budget * header.width * header.height) >> BUDGET_BITS
-            line = max(frame_bits - 8 * HEADER_BYTES - SLICE_BITS * header.slices, 0) // header.height
-            bits = line * header.height
-            earnings = [line * min(band_lines, header.height - top) for top in range(0, header.height, band_lines)]
+            line = max(((header.budget * header.width) >> BUDGET_BITS) - line_framing(header.slice_lines), 0)
+            bands = divide_up(header.height, band_lines)
+            bits, band_bits = line * header.height - FRAME_BITS, line * band_lines
 
-        block_rate = (bits << RATE_BITS) // sum(row.blocks for row in rows)
-        band_rate = (block_rate * sum(row.blocks for row in band)) >> RATE_BITS
-        fifo = UNLIMITED if fifo_bytes is None else _fifo_bits(fifo_bytes, band)
-        return cls(
-            rows=rows,
-            bits=bits,
-            band_earnings=earnings,
-            fifo=fifo,
-            first_room=max(fifo - earnings[0], 0) // 2,
-            block_rate=block_rate,
-            band_rate=band_rate,
-            margin=min(bits >> MARGIN_SHIFT, band_rate // 2),
-            window=sum(len(row.segments) for row in band),
-            horizon_shift=max(fifo // max(band_rate, 1), 1).bit_length() - 1,
-            block_bits=header.most_block_bits,
-        )
+        rows = [
+            blocks
+            for plane, blocks in zip(sample_format.planes, header.row_blocks, strict=True)
+            for _ in range(band_lines // (BLOCK_SIDE * plane.line_step))
+        ]
+        means = COARSE_MEAN_BITS * sum(divide_up(blocks, COARSE_PERIOD) for blocks in rows)
+        codes = LONGEST_CODE["level"] * len(rows)
+        allowance = rate.BLOCKS_IN_FLIGHT * header.most_block_bits
+        fifo = None if fifo_bytes is None else _fifo_bits(fifo_bytes, means + codes, allowance)
+        margin_shift = rate.SLICE_MARGIN_SHIFT if header.slice_bytes else rate.FRAME_MARGIN_SHIFT
+        return cls(bands, bits, band_bits, sum(rows), means, codes, allowance, fifo, margin_shift)
+
+    @property
+    def coarse_band(self) -> int:
+        """What a band of coarse blocks takes at most, on average over a slice."""
+        return self.coarse_means + self.coarse_codes
+
+    @property
+    def kept_back(self) -> int:
+        """What stays free under every limit: for the blocks in flight, and for turning the band coarse after them."""
+        return self.allowance + self.coarse_codes
+
+    @property
+    def spare(self) -> int:
+        """What is left of the period's bits if all its blocks are coarse."""
+        return self.bits - self.bands * self.coarse_band
+
+    @property
+    def first_level(self) -> int:
+        """The bits that are taken to wait in the FIFO before a frame. It leaves no more, so it needs no history."""
+        return 0 if self.fifo is None else min((self.fifo + self.band_bits) >> 1, self.fifo)
+
+    @property
+    def goal(self) -> int:
+        """The level that the plan aims to end with."""
+        return self.first_level - self.kept_back - (self.band_bits >> self.margin_shift)
+
+    @property
+    def least_cost(self) -> int:
+        """The estimate of a band that has no weights."""
+        return (rate.BLOCK_BITS * self.band_blocks) >> rate.COST_SHIFT
+
+    @property
+    def horizon_shift(self) -> int:
+        """A debt is spread over at most two to this power of bands, which is as many as the FIFO holds."""
+        shifts = range(1, rate.LONGEST_HORIZON_SHIFT + 1)
+        return sum(self.fifo is None or self.band_bits << shift <= self.fifo for shift in shifts)
 
 
-def periods(header: Header, numbers: range, fifo_bytes: int | None) -> list[Period]:
-    """The periods of these slices, which must be a whole frame unless they have a constant size."""
-    if header.slice_bytes:
-        return [Period.of(header, range(number, number + 1), None) for number in numbers]
-    if len(numbers) != header.slices:
-        raise ValueError("the rate control codes all slices of a frame at once")
-    return [Period.of(header, numbers, fifo_bytes)]
+def line_framing(slice_lines: int) -> int:
+    """Each line's share of the most that a slice's framing takes."""
+    return divide_up(SLICE_BITS, slice_lines)
 
 
-def _fifo_bits(fifo_bytes: int, band: list[Row]) -> int:
+def _fifo_bits(fifo_bytes: int, coarse_band: int, allowance: int) -> int:
     """The FIFO without what is kept for framing and for coarse blocks."""
-    coarse = _COARSE_BANDS * sum(row._replace(is_first=False, is_last=False).coarse_bits for row in band)
+    coarse = COARSE_BANDS * coarse_band
     # Each half of what remains must hold the coarse blocks too, or a frame could not leave the FIFO half free.
-    least = divide_up(FIFO_RESERVE + 3 * coarse, 8)
+    least = divide_up(FIFO_RESERVE + coarse + 2 * max(coarse, coarse_band + allowance), 8)
     if fifo_bytes < least:
         raise ConfigError(f"a FIFO of {fifo_bytes} bytes is too small for lines of this length: it needs {least}")
     return 8 * fifo_bytes - FIFO_RESERVE - coarse

@@ -6,7 +6,7 @@ from vpbtc.config import Coding
 from vpbtc.errors import ConfigError
 from vpbtc.format.header import HEADER_BYTES, Header
 from vpbtc.format.steps import coarsest_index, nearest_index, step_size
-from vpbtc.format.walsh_budget import periods
+from vpbtc.format.walsh_budget import Period
 from vpbtc.format.walsh_layout import slice_rows
 
 
@@ -53,17 +53,20 @@ def test_a_period_leaves_room_for_the_worst_framing(rng):
         width, height = rng.integers(200, 400, 2).tolist()
         bpp = rng.integers(2, 32) / 4
         header = header_of(width, height, bpp=bpp, chroma="420", slice_lines=8 * int(rng.integers(1, 9)))
-        (period,) = periods(header, range(header.slices), None)
+        period = Period.of(header, None)
         # A slice has 9 bytes of head and tail, and is padded by less than 16 bytes.
-        assert 0 <= bpp * width * height - (period.bits + 8 * HEADER_BYTES + 8 * (9 + 16) * header.slices) < height + 1
-        assert sum(period.band_earnings) == period.bits and len(period.band_earnings) == period.rows[-1].band + 1
+        unused = bpp * width * height - (period.bits + 8 * HEADER_BYTES + 8 * (9 + 16) * header.slices)
+        assert 0 <= unused < 2 * height + 8 * (9 + 16)
+        rows = [row for number in range(header.slices) for row in slice_rows(header, number)]
+        assert period.bands == rows[-1].band + 1 and period.band_bits <= bpp * width * 8
+        assert period.bits - period.spare >= sum(row.coarse_bits for row in rows)
 
 
 def test_the_fifo_that_a_refusal_asks_for_is_the_smallest_that_is_taken():
     header = header_of(1920, 32, bpp=2, chroma="rgb")
     with pytest.raises(ConfigError, match="it needs") as refusal:
-        periods(header, range(1), 512)
+        Period.of(header, 512)
     least = int(str(refusal.value).split()[-1])
-    assert 0 < periods(header, range(1), least)[0].fifo < 8 * least
+    assert 0 < Period.of(header, least).fifo < 8 * least
     with pytest.raises(ConfigError, match=f"it needs {least}"):
-        periods(header, range(1), least - 1)
+        Period.of(header, least - 1)

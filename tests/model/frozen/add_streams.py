@@ -62,7 +62,7 @@ RECIPES = {
         {"mode": "walsh", "chroma": "420", "bpp": 0.5, "slice_lines": 16},
     ),
     "walsh-422-budget.vpb": (
-        "a high budget, with lossless and lossy segments, in slices of one row",
+        "a high budget, with lossless and lossy rows, in slices of one row",
         (400, 12),
         {"mode": "walsh", "depth": 10, "chroma": "422", "bpp": 16, "slice_lines": 4},
     ),

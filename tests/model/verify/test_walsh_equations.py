@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from vpbtc import golden
+from vpbtc.cli.verify import _BPP_WITHOUT_FIFO
 from vpbtc.config import Coding
 from vpbtc.errors import ConfigError
 from vpbtc.format import walsh_budget
 from vpbtc.frame import Frame
 from vpbtc.golden.walsh import decoder, encoder, groups, quantiser, transform
-from vpbtc.golden.walsh.rate_control import RateControl
+from vpbtc.golden.walsh.rate_control import Account
 from vpbtc.verify import equations, hard_mosaics, hard_pictures, hard_video, verify
 from vpbtc.verify.equations import walsh
 from vpbtc.verify.equations.link import Link
@@ -66,7 +67,7 @@ def test_a_single_plane_is_refused():
 
 
 def test_the_built_in_video_meets_coarse_and_lossless_blocks():
-    traces = [golden.trace(frame, Coding(mode="walsh", bpp=2.5, fifo_bytes=512)) for frame in VIDEO]
+    traces = [golden.trace(frame, Coding(mode="walsh", bpp=_BPP_WITHOUT_FIFO)) for frame in VIDEO]
     assert any(trace["coarse"].any() for trace in traces) and any((trace["step"] == 0).any() for trace in traces)
 
 
@@ -127,14 +128,14 @@ def test_a_quantiser_that_is_wrong_on_both_sides_shows_in_the_error(monkeypatch)
 
 
 def test_a_rate_control_without_its_cap_breaks_the_budget(monkeypatch):
-    monkeypatch.setattr(RateControl, "allowed", 1 << 40)
+    monkeypatch.setattr(Account, "spend", lambda *_: None)
     assert fault_in(VIDEO, bpp=1).field == "frame bytes"
 
 
 @pytest.mark.parametrize("frames", [VIDEO[:7], VIDEO[7:]], ids=["grey", "420"])
 def test_a_rate_control_that_ignores_the_fifo_overflows_it(monkeypatch, frames):
     check(frames, bpp=6, fifo_bytes=512)
-    monkeypatch.setattr(walsh_budget, "_fifo_bits", lambda *_: walsh_budget.UNLIMITED)
+    monkeypatch.setattr(walsh_budget, "_fifo_bits", lambda *_: None)
     assert fault_in(frames, bpp=6, fifo_bytes=512).field.startswith("FIFO bytes at band")
 
 

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
-from typing import NamedTuple
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
 from vpbtc.format.header import Header
-from vpbtc.format.steps import LOSSLESS, coarsest_index
-from vpbtc.format.walsh_budget import Period, periods
+from vpbtc.format.steps import LOSSLESS
+from vpbtc.format.walsh_budget import Period
 from vpbtc.format.walsh_layout import Row, slice_rows
 from vpbtc.golden.bits import CodedRow
 from vpbtc.golden.stages import Ints
-from vpbtc.golden.walsh.rate_control import RateControl, cost_curve
+from vpbtc.golden.walsh.rate_control import Account, Plan, Planner, cost_curve, peak_bins
 from vpbtc.golden.walsh.rows import RowInput, encode_row
 from vpbtc.golden.walsh.transform import to_ycocg, transform
 from vpbtc.tables.walsh import FRACTION_BITS, MEAN
@@ -26,8 +25,9 @@ def encode_planes(blocks: list[Ints], header: Header, fifo_bytes: int | None) ->
     """Code the planes of a frame, each indexed [block row, block, sample]. The result is indexed [plane][row]."""
     frame = FrameCoder(blocks, header)
     if header.budget:
-        for period in periods(header, range(header.slices), fifo_bytes):
-            _PeriodCoder(frame, period).code()
+        period, slices = Period.of(header, fifo_bytes), [slice_rows(header, n) for n in range(header.slices)]
+        for rows in slices if header.slice_bytes else [list(chain(*slices))]:
+            _PeriodCoder(frame, period).code(rows)
     else:
         for given in frame.rows_at_constant_step():
             frame.keep(given.row, encode_row(given, header))
@@ -46,12 +46,11 @@ class FrameCoder:
         self._weights = [np.zeros_like(plane) for plane in blocks]
         self.coded: list[list[CodedRow]] = [[] for _ in blocks]
 
-    def transform(self, row: Row, columns: range, is_exact: bool) -> Ints:
-        """Find the weights of some blocks. Fraction bits make lifting more accurate, but it is exact only without."""
-        place = np.s_[row.number, columns.start : columns.stop]
-        blocks = self._blocks[row.plane][place]
+    def transform(self, row: Row, is_exact: bool) -> Ints:
+        """Find the weights of a row. Fraction bits make lifting more accurate, but it is exact only without."""
+        blocks = self._blocks[row.plane][row.number]
         weights = transform(blocks) << FRACTION_BITS if is_exact else transform(blocks << FRACTION_BITS)
-        self._weights[row.plane][place] = weights
+        self._weights[row.plane][row.number] = weights
         return weights
 
     def row_input(self, row: Row, index: int) -> RowInput:
@@ -71,71 +70,50 @@ class FrameCoder:
         for number in range(self.header.slices):
             rows = slice_rows(self.header, number)
             for row in rows:
-                self.transform(row, range(row.blocks), is_exact=self.header.step == LOSSLESS)
+                self.transform(row, is_exact=self.header.step == LOSSLESS)
             yield from (self.row_input(row, self.header.step) for row in rows)
 
     def keep(self, row: Row, coded: CodedRow) -> None:
         self.coded[row.plane].append(coded)
 
 
-class _Seen(NamedTuple):
-    """A segment that has been transformed, and waits to be coded."""
-
-    band: int
-    curve: Ints
-    is_exact: bool
-
-
 class _PeriodCoder:
-    """Codes the segments of a period in order, while the transform runs a band's worth ahead."""
+    """Codes the bands of a period in order, while the transform runs a band ahead."""
 
     def __init__(self, frame: FrameCoder, period: Period) -> None:
         self._frame, self._period = frame, period
-        self._control = RateControl(period)
-        self._unseen = ((row, columns) for row in period.rows for columns in row.segments)
-        self._waiting: list[_Seen] = []
-        self._band = -1
-        self._last_index = LOSSLESS
+        self._planner, self._account = Planner(period), Account(period)
 
-    def code(self) -> None:
-        for row in self._period.rows:
-            self._frame.keep(row, self._code_row(row))
-            self._control.close_row(row)
+    def code(self, rows: list[Row]) -> None:
+        frame, period, header = self._frame, self._period, self._frame.header
+        bands = [list(band) for _, band in groupby(rows, lambda row: row.band)]
+        # A band is transformed before the one above it is planned, so it follows the plan before that.
+        is_exact = [True, True]
+        weights = [frame.transform(row, is_exact=True) for row in bands[0]]
+        level = self._account.level
+        for number, (band, below) in enumerate(pairwise([*bands, []])):
+            bins = [peak_bins(*pair, header) for pair in zip(weights, band, strict=True)]
+            weights = [frame.transform(row, is_exact[number + 1]) for row in below]
+            plan = self._planner.plan(
+                cost_curve(np.concatenate(bins), period.least_cost, header),
+                level,
+                is_exact=is_exact[number],
+                has_own_means=band[0].is_first or len(band) > len(header.shapes),
+            )
+            is_exact.append(plan.index <= EXACT_UP_TO)
+            self._account.earn(plan.earned)
+            level = self._account.level
+            for row in band:
+                frame.keep(row, self._code_row(row, plan))
 
-    def _look_ahead(self) -> None:
-        """Transform the next segment and a whole window after it, so that the means below it are known."""
-        is_exact = self._last_index <= EXACT_UP_TO
-        for row, columns in islice(self._unseen, self._period.window + 1 - len(self._waiting)):
-            weights = self._frame.transform(row, columns, is_exact)
-            self._waiting.append(_Seen(row.band, cost_curve(weights, row, self._frame.header), is_exact))
-
-    def _plan(self) -> int | None:
-        """What the rate control chooses for the next segment."""
-        self._look_ahead()
-        window, band = self._waiting[: self._period.window], self._waiting[0].band
-        rest_of_band = np.sum([seen.curve for seen in window if seen.band == band], axis=0)
-        if band != self._band:
-            self._band = band
-            self._control.open_band(rest_of_band)
-        return self._control.choose(rest_of_band, np.sum([seen.curve for seen in window], axis=0), window[0].is_exact)
-
-    def _code_row(self, row: Row) -> CodedRow:
-        """A segment's bits do not depend on later ones. So the row is coded again as each step becomes known."""
-        header = self._frame.header
-        given = self._frame.row_input(row, LOSSLESS)
-        for columns in row.segments:
-            chosen = self._plan()
-            self._last_index = coarsest_index(header.depth) if chosen is None else chosen
-            given.segment_index[columns.start :] = self._last_index
-            if chosen is None and columns.start == 0:
-                given = replace(given, coarse_from=0)
-            coded = encode_row(given, header)
-
-            bits = coded.lengths[columns].sum(axis=1)
-            is_late = np.cumsum(bits) - bits > self._control.allowed
-            if is_late.any() and given.coarse_from == row.blocks:
-                given = replace(given, coarse_from=columns[np.argmax(is_late)])
-                coded = encode_row(given, header)
-            estimate = self._waiting.pop(0).curve[self._last_index]
-            self._control.spend(int(coded.lengths[columns].sum()), int(estimate), len(columns))
+    def _code_row(self, row: Row, plan: Plan) -> CodedRow:
+        """A block's bits do not depend on later ones. So the row is coded again if it turns coarse on the way."""
+        header, account = self._frame.header, self._account
+        given = replace(self._frame.row_input(row, plan.index), coarse_from=0 if plan.is_coarse else row.blocks)
+        bits = (coded := encode_row(given, header)).lengths.sum(axis=1)
+        for column in range(row.blocks):
+            if column < given.coarse_from and account.level > plan.limit:
+                given = replace(given, coarse_from=column)
+                bits = (coded := encode_row(given, header)).lengths.sum(axis=1)
+            account.spend(int(bits[column]))
         return coded

@@ -1,10 +1,14 @@
-"""Chooses a step for each segment from a look at the next band, and says when blocks must turn coarse.
+"""Chooses a step for each band from a look at it, and says when blocks must turn coarse.
 
-A *curve* is an estimate of bits at every step index. It comes from a histogram by two running sums, and is compared
-with the budget after shifts and additions, so nothing here multiplies. `docs/walsh.md` explains the rules.
+A *curve* is a band's cost at every step index. It comes from a histogram by two running sums, and is compared with the
+budget after shifts and additions, so nothing here multiplies. The *level* is the one account: the bits that were spent
+less those that were earned. With a FIFO it is what waits there. `docs/walsh.md` explains the rules.
 """
 
 from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,87 +22,102 @@ from vpbtc.tables import walsh_rate as rate
 from vpbtc.tables.walsh import FRACTION_BITS, GROUPS, MEAN
 
 
-def peak_bins(weights: Ints, header: Header) -> Ints:
-    """For each group of each block, the first step index at which it is thought to be empty."""
-    peaks = np.stack([np.abs(weights[:, group]).max(axis=1) for group in GROUPS], axis=1)
-    light = quantiser.light_offset(weights[:, MEAN] >> FRACTION_BITS, header)
-    index_of_peak = quantiser.logarithm(peaks, 2) - OCTAVE * FRACTION_BITS - light[:, None]
-    return np.where(peaks == 0, 0, np.clip(index_of_peak + rate.PEAK_MARGIN + 1, 0, coarsest_index(header.depth)))
+def extra_bins(header: Header) -> int:
+    """Those below step index 0."""
+    return rate.RGB_LOSSLESS_BINS if header.sample_format.is_rgb else 0
 
 
-def cost_curve(weights: Ints, row: Row, header: Header) -> Ints:
-    """The bits of a segment at each step index."""
-    last = coarsest_index(header.depth)
-    histogram = np.bincount(peak_bins(weights, header).ravel(), minlength=last + 2)
-    groups_left = np.cumsum(histogram[:0:-1])[::-1]
-    quarter_octaves = np.cumsum(groups_left[::-1])[::-1] - groups_left
-    curve: Ints = rate.BLOCK_BITS * len(weights) + rate.GROUP_BITS * groups_left + quarter_octaves
-    return curve[quantiser.step_index(np.arange(last + 1), 0, row, header)]
+def peak_bins(weights: Ints, row: Row, header: Header) -> Ints:
+    """For each block of a row, the first step index at which its sampled group is taken as empty, plus `extra_bins`.
+
+    A group's *peak* is the OR of its magnitudes, in which a negative weight counts 1 less. That takes no adder.
+    """
+    magnitudes = np.where(weights < 0, ~weights, weights)
+    peaks = np.stack([np.bitwise_or.reduce(magnitudes[:, group], axis=1) for group in GROUPS], axis=1)
+    peak = peaks[np.arange(len(peaks)), np.resize(rate.SAMPLED_GROUPS, len(peaks))]
+    offset = row.step_offset + quantiser.light_offset(weights[:, MEAN] >> FRACTION_BITS, header)
+    index = quantiser.logarithm(peak, 2) - OCTAVE * FRACTION_BITS - offset + rate.PEAK_MARGIN + 1
+    extra = extra_bins(header)
+    return np.where(peak == 0, 0, np.clip(index, -extra, coarsest_index(header.depth)) + extra)
 
 
-class RateControl:
-    """The accounts of one period, in bits."""
+def cost_curve(bins: Ints, least_cost: int, header: Header) -> Ints:
+    """A band's cost at each step index. A group adds `GROUP_BITS` just below its bin, and 1 for each index further."""
+    extra = extra_bins(header)
+    histogram = np.bincount(bins, minlength=extra + coarsest_index(header.depth) + 2)
+    not_empty = np.cumsum(histogram[:0:-1])[::-1]
+    quarter_octaves = np.cumsum(not_empty[::-1])[::-1] - not_empty
+    return np.delete(least_cost + rate.GROUP_BITS * not_empty + quarter_octaves, np.s_[1 : 1 + extra])
+
+
+class Plan(NamedTuple):
+    """What is decided for a band before its first block is coded."""
+
+    index: int
+    is_coarse: bool
+    """Whether all its blocks are coarse."""
+    earned: int
+    """What the level falls by before it."""
+    limit: int
+    """A block is coded in full only if the level is at most this."""
+
+
+def drained(level: int, earned: int, period: Period) -> int:
+    """A FIFO cannot be less than empty. So what an idle link could have sent is lost to the frame."""
+    return level - earned if period.fifo is None else max(level - earned, 0)
+
+
+class Planner:
+    """Plans the bands of one period."""
 
     def __init__(self, period: Period) -> None:
         self._period = period
-        self._band = -1
-        self._left = period.bits
-        self._room = period.first_room
-        """In the FIFO."""
-        self._reserve = sum(row.coarse_bits for row in period.rows)
-        """What coarse blocks would need in the rows that have not ended."""
-        self._unearned = period.block_rate * sum(row.blocks for row in period.rows)
-        """What the blocks still to come will earn. It has fraction bits."""
-        self._average: Ints | int = 0
-        """The curve of recent bands."""
-        self._bias = self._band_error = self._last_error = 0
-        """Bits beyond the estimate: in a recent band, in this band so far, and in the last segment."""
+        self._bands_left = period.bands
+        self._spare = period.spare
+        """What the bands still to come earn beyond their coarse blocks. That much may be owed."""
+        self._estimate = 0
+        """The bits of the band that was planned last."""
 
-    @property
-    def allowed(self) -> int:
-        """A block is coded in full only if the bits before it have not taken this below 0."""
-        return min(self._left - self._reserve, self._room) - self._period.block_bits
+    def plan(self, curve: Ints, level: int, *, is_exact: bool, has_own_means: bool) -> Plan:
+        """The finest step index that fits, or else the coarsest. The band is coarse if bits are owed as well.
 
-    def open_band(self, curve: Ints) -> None:
-        """Start a band that has this curve. What an idle link could have sent is lost to the frame."""
-        self._band += 1
-        self._room += self._period.band_earnings[self._band]
-        lost = max(self._room - self._period.fifo, 0)
-        self._room -= lost
-        self._left -= lost
-        self._average = curve if self._band == 0 else self._average + ((curve - self._average) >> rate.AVERAGE_SHIFT)
-        self._bias += (self._band_error - self._bias) >> rate.BIAS_SHIFT
-        self._band_error = 0
-
-    def choose(self, rest_of_band: Ints, window: Ints, is_exact: bool) -> int | None:
-        """The finest step index that the plan allows, or else the coarsest. None if a band's bits are owed as well.
-
-        `window` is the curve of the next band's worth of segments. The bits of the last segment are not known yet in
-        hardware, so its estimate stands for them.
+        Hardware plans while it codes the band before. So `level` is that at the start of that band, whose estimate
+        stands for its bits. A band `has_own_means` if the band above does not carry all of them.
         """
         period = self._period
-        allowed = self.allowed + self._last_error
-        planned = self._left + self._last_error - period.margin
-        # Once the margin has been broken into, half of what is allowed may still be planned.
-        limit = max(min(allowed, planned - self._reserve - period.block_bits), allowed >> 1)
-        fits = rest_of_band + (rest_of_band >> rate.SAFETY_SHIFT) <= limit
-        credit = planned - (self._unearned >> rate.RATE_BITS)
-        if bands_left := len(period.band_earnings) - 1 - self._band:
-            # Over a horizon of 2**shift bands, all but the first are taken to be like the recent ones.
-            shift = min(bands_left.bit_length() - 1, period.horizon_shift)
-            fits &= window - self._average + ((self._average + self._bias - period.band_rate) << shift) <= credit
+        self._bands_left -= 1
+        # What the period has less than whole bands would earn, such as the header, is missing from its last band.
+        spare = self._spare - (period.band_bits - period.coarse_band)
+        earned, self._spare = period.band_bits + min(spare, 0), max(spare, 0)
+        highest = period.first_level + self._spare
+        if period.fifo is not None:
+            highest = min(highest, period.fifo)
+        limit = highest - period.kept_back - period.coarse_means * has_own_means
+        predicted = drained(level + self._estimate, earned, period)
+
+        # A debt is paid, or a saving is spent, in equal parts over a horizon of 2**shift bands.
+        shift = min(max(self._bands_left, 1).bit_length() - 1, period.horizon_shift)
+        share = period.band_bits - ((predicted + period.band_bits - period.goal) >> shift)
+        fits = curve <= min(share, limit - predicted) >> rate.COST_SHIFT
         fits[LOSSLESS] &= is_exact
-        if fits.any():
-            return int(np.argmax(fits))
-        return None if credit < -period.band_rate else len(fits) - 1
 
-    def spend(self, bits: int, estimate: int, blocks: int) -> None:
-        """Count a segment."""
-        self._left -= bits
-        self._room -= bits
-        self._unearned -= self._period.block_rate * blocks
-        self._last_error = bits - estimate
-        self._band_error += self._last_error
+        index = int(np.argmax(fits)) if fits.any() else len(fits) - 1
+        self._estimate = int(curve[index]) << rate.COST_SHIFT
+        return Plan(index, not fits.any() and predicted > period.goal, earned, limit)
 
-    def close_row(self, row: Row) -> None:
-        self._reserve -= row.coarse_bits
+
+class Account:
+    """The level of one period, as it is known when a block is let through."""
+
+    def __init__(self, period: Period) -> None:
+        self._period = period
+        self._in_flight = deque([0] * (rate.BLOCKS_IN_FLIGHT - 1))
+        self.level = period.first_level
+
+    def earn(self, bits: int) -> None:
+        self.level = drained(self.level, bits, self._period)
+
+    def spend(self, bits: int) -> None:
+        """Let a block of this many bits through."""
+        self._in_flight.append(bits)
+        self.level += self._in_flight.popleft()

@@ -13,10 +13,4 @@
     beats          the timing that they share
 
 A block is four beats, with a line or a group of weights in each, or at 8 lanes two beats with two in each.
-
-These are for a rate control, and no core uses them:
-
-    estimate       the rate control's estimate: the next two, joined
-    peak_bins      the step index at which each group is thought to be empty
-    cost_curve     a segment's bits at each step index
 """

@@ -45,7 +45,9 @@ class Buffers(NamedTuple):
     """The encoder's working memory."""
 
     weights: Words
-    """The chunks of the segments that wait to be coded."""
+    """The chunks of the rows that wait to be coded."""
+    bins: Words
+    """For each block of those rows, what the rate control's estimate counts."""
     mean_weights: Words
     """A history of the weights of the flat pattern."""
     means: Words

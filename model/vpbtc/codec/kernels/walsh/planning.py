@@ -1,8 +1,7 @@
-"""The rate control, as `docs/walsh.md` specifies it. A *curve* is an estimate of bits at every step index."""
+"""The rate control, as `docs/walsh.md` specifies it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,154 +14,129 @@ from vpbtc.format.samples import MAX_DEPTH
 from vpbtc.format.steps import LOSSLESS, OCTAVE, coarsest_index
 from vpbtc.format.walsh_budget import Period
 from vpbtc.jit.compiler import helper
-from vpbtc.jit.lanes import LANES, first, lane, splat
-from vpbtc.jit.signed import Words, clip, float_log, greater, magnitude, set_word, set_words, shift_down, word, words
+from vpbtc.jit.lanes import LANES, Lanes, lane, select, splat
+from vpbtc.jit.signed import Words, clip, float_log, set_words, word, words
 from vpbtc.tables import walsh_rate as rate
 from vpbtc.tables.walsh import FRACTION_BITS
 
-CURVE_WORDS = coarsest_index(MAX_DEPTH) + 1
-NOTHING_FITS = -1
+_NO_LIMIT = 1 << 48
+"""More bits than any frame takes."""
+_SAMPLED_GROUPS = np.array(rate.SAMPLED_GROUPS, np.int32)
 
-# The accounts of a period, in bits. The first line never changes.
-_FIFO, _BLOCK_RATE, _BAND_RATE, _MARGIN, _HORIZON_SHIFT, _BLOCK_BITS, _LAST_BAND = range(7)
-_LEFT, _ROOM, _RESERVE, _UNEARNED, _BAND, _BIAS, _BAND_ERROR, _LAST_ERROR = range(7, 15)
-
-# The curves, by their place in `Planner.curves`. Those of the waiting segments follow.
-_WINDOW, _REST_OF_BAND, _AVERAGE, _HISTOGRAM, _FIRST_SEGMENT = range(0, 5 * CURVE_WORDS, CURVE_WORDS)
-_NO_BAND = -1
+# What the rate control keeps, by its place in one array: five numbers, and then two lists.
+_BANDS_LEFT, _SPARE, _LEVEL, _LIMIT, _EXPECTED_LEVEL = range(5)
+_IN_FLIGHT = 5
+_HISTOGRAM = _IN_FLIGHT + rate.BLOCKS_IN_FLIGHT - 1
 
 
-class Planner(NamedTuple):
-    """What the rate control keeps."""
+class Terms(NamedTuple):
+    """As in `Period`."""
 
-    accounts: Numbers
-    """For each period of the run."""
-    earnings: Numbers
-    """By band of the frame."""
-    curves: Words
+    bands: int = 0
+    band_bits: int = 0
+    least_cost: int = 0
+    coarse_means: int = 0
+    coarse_band: int = 0
+    kept_back: int = 0
+    spare: int = 0
+    first_level: int = 0
+    goal: int = 0
+    horizon_shift: int = 0
+    lowest_level: int = -_NO_LIMIT
+    highest_level: int = _NO_LIMIT
 
-
-def accounts_table(periods: Sequence[Period]) -> Numbers:
-    """The accounts at the start of each period. Without a budget there is one blank row."""
-    table = np.zeros((max(len(periods), 1), _LAST_ERROR + 1), np.int64)
-    for accounts, period in zip(table, periods, strict=False):
-        rows = period.rows
-        accounts[:_HORIZON_SHIFT] = period.fifo, period.block_rate, period.band_rate, period.margin
-        accounts[_HORIZON_SHIFT:_LEFT] = period.horizon_shift, period.block_bits, rows[-1].band
-        accounts[_LEFT], accounts[_ROOM] = period.bits, period.first_room
-        accounts[_RESERVE] = sum(row.coarse_bits for row in rows)
-        accounts[_UNEARNED] = period.block_rate * sum(row.blocks for row in rows)
-        accounts[_BAND] = _NO_BAND
-    return table
+    @classmethod
+    def of(cls, period: Period) -> Terms:
+        terms = cls(**{name: getattr(period, name) for name in cls._fields if hasattr(period, name)})
+        return terms if period.fifo is None else terms._replace(lowest_level=0, highest_level=period.fifo)
 
 
-def blank_curves(slots: int) -> Words:
-    return np.zeros(_FIRST_SEGMENT + slots * CURVE_WORDS, np.int32)
+def blank_accounts() -> Numbers:
+    return np.zeros(_HISTOGRAM + rate.RGB_LOSSLESS_BINS + coarsest_index(MAX_DEPTH) + 1, np.int64)
 
 
 @helper
-def _curve_of(slot: int) -> int:
-    return _FIRST_SEGMENT + slot * CURVE_WORDS
+def _extra_bins(settings: Settings) -> int:
+    return rate.RGB_LOSSLESS_BINS * settings.is_rgb
 
 
 @helper
-def estimate(settings: Settings, row: Row, curves: Words, slot: int, weights: Words, chunk: int, blocks: int) -> None:
-    """Make the curve of a segment, whose first weights lie at `chunk`."""
-    for column in range(0, blocks, LANES):
-        light = light_offset(settings, words(weights, chunk) >> FRACTION_BITS)
-        offset = rate.PEAK_MARGIN + 1 - OCTAVE * FRACTION_BITS - light
+def find_bins(settings: Settings, row: Row, weights: Words, chunk: int, bins: Words, place: int) -> None:
+    """From the weights of a row, which lie at `chunk`, to a bin for each block from `place` on."""
+    extra = _extra_bins(settings)
+    for column in range(0, row.blocks, LANES):
+        sampled, peak = words(_SAMPLED_GROUPS, column % len(_SAMPLED_GROUPS)), splat(0)
         for group in range(GROUP_COUNT):
-            peak = splat(0)
+            merged = splat(0)
             for n in range(group_size(group)):
-                peak = greater(peak, magnitude(words(weights, chunk + LANES * word(GROUP_WEIGHTS, 4 * group + n))))
-            bins = clip(float_log(peak, 2) + offset, 0, settings.coarsest) & first(blocks - column)
-            for n in range(LANES):
-                counter = _HISTOGRAM + lane(bins, n)
-                set_word(curves, counter, word(curves, counter) + 1)
+                weight = words(weights, chunk + LANES * word(GROUP_WEIGHTS, 4 * group + n))
+                merged = merged | (weight ^ (weight < 0))
+            peak = select((sampled ^ group) < 1, merged, peak)
+        light = light_offset(settings, words(weights, chunk) >> FRACTION_BITS)
+        offset = extra + rate.PEAK_MARGIN + 1 - OCTAVE * FRACTION_BITS - row.step_offset - light
+        set_words(bins, place + column, clip(float_log(peak, 2) + offset, 0, extra + settings.coarsest))
         chunk += CHUNK_WORDS
 
-    # The histogram turns into the curve of the plane's own step, which is then moved by the plane's offset.
-    groups, bits = 0, rate.BLOCK_BITS * blocks
-    for index in range(settings.coarsest, -1, -1):
-        arriving = word(curves, _HISTOGRAM + index)
-        set_word(curves, _HISTOGRAM + index, bits)
-        bits += groups + rate.GROUP_BITS * arriving
+
+@helper
+def tally(accounts: Numbers, bins: Words, place: int, blocks: int) -> None:
+    """Add these bins to the band's histogram."""
+    for column in range(blocks):
+        accounts[_HISTOGRAM + word(bins, place + column)] += 1
+
+
+@helper
+def open_period(terms: Terms, accounts: Numbers) -> None:
+    accounts[_IN_FLIGHT:_HISTOGRAM] = 0
+    accounts[_BANDS_LEFT], accounts[_SPARE] = terms.bands, terms.spare
+    accounts[_LEVEL] = accounts[_EXPECTED_LEVEL] = terms.first_level
+
+
+@helper
+def open_band(
+    settings: Settings, terms: Terms, accounts: Numbers, is_exact: bool, has_own_means: bool
+) -> tuple[int, bool]:
+    """Plan the band that was tallied. Returns its step index, and whether it is all coarse."""
+    accounts[_BANDS_LEFT] -= 1
+    spare = accounts[_SPARE] - terms.band_bits + terms.coarse_band
+    earned, accounts[_SPARE] = terms.band_bits + min(spare, 0), max(spare, 0)
+    highest = min(terms.highest_level, terms.first_level + accounts[_SPARE])
+    accounts[_LIMIT] = highest - terms.kept_back - terms.coarse_means * has_own_means
+    predicted = max(accounts[_EXPECTED_LEVEL] - earned, terms.lowest_level)
+    shift = 0
+    while shift < terms.horizon_shift and 2 << shift <= accounts[_BANDS_LEFT]:
+        shift += 1
+    share = terms.band_bits - ((predicted + terms.band_bits - terms.goal) >> shift)
+    most_cost = min(share, accounts[_LIMIT] - predicted) >> rate.COST_SHIFT
+
+    groups, cost, extra = 0, terms.least_cost, _extra_bins(settings)
+    planned, estimate = settings.coarsest, cost
+    for place in range(extra + settings.coarsest, -1, -1):
+        if cost <= most_cost and (place > extra or (place == 0 and is_exact)):
+            planned, estimate = max(place - extra, LOSSLESS), cost
+        arriving, accounts[_HISTOGRAM + place] = accounts[_HISTOGRAM + place], 0
+        cost += groups + rate.GROUP_BITS * arriving
         groups += arriving
-    for index in range(settings.coarsest + 1):
-        own_index = min(index + row.step_offset, settings.coarsest) if index != LOSSLESS else LOSSLESS
-        set_word(curves, _curve_of(slot) + index, word(curves, _HISTOGRAM + own_index))
-    for index in range(0, CURVE_WORDS, LANES):
-        set_words(curves, _HISTOGRAM + index, 0)
+
+    accounts[_LEVEL] = max(accounts[_LEVEL] - earned, terms.lowest_level)
+    accounts[_EXPECTED_LEVEL] = accounts[_LEVEL] + (estimate << rate.COST_SHIFT)
+    return planned, estimate > most_cost and predicted > terms.goal
 
 
 @helper
-def _add_curve(curves: Words, target: int, slot: int, sign: int) -> None:
-    for index in range(0, CURVE_WORDS, LANES):
-        set_words(curves, target + index, words(curves, target + index) + sign * words(curves, _curve_of(slot) + index))
+def spend(accounts: Numbers, bits: int) -> None:
+    """Let a block through. Its bits reach the level after those in flight."""
+    accounts[_LEVEL] += accounts[_IN_FLIGHT]
+    for place in range(_IN_FLIGHT, _HISTOGRAM - 1):
+        accounts[place] = accounts[place + 1]
+    accounts[_HISTOGRAM - 1] = bits
 
 
 @helper
-def enter_window(curves: Words, slot: int) -> None:
-    _add_curve(curves, _WINDOW, slot, 1)
-
-
-@helper
-def _open_band(planner: Planner, accounts: Numbers, band: int) -> None:
-    """At the start of a band, the window is that band."""
-    curves = planner.curves
-    for index in range(0, CURVE_WORDS, LANES):
-        curve, average = words(curves, _WINDOW + index), words(curves, _AVERAGE + index)
-        set_words(curves, _REST_OF_BAND + index, curve)
-        moved = curve if accounts[_BAND] == _NO_BAND else average + shift_down(curve - average, rate.AVERAGE_SHIFT)
-        set_words(curves, _AVERAGE + index, moved)
-    room = accounts[_ROOM] + planner.earnings[band]
-    accounts[_ROOM] = min(room, accounts[_FIFO])
-    accounts[_LEFT] -= room - accounts[_ROOM]
-    accounts[_BIAS] += (accounts[_BAND_ERROR] - accounts[_BIAS]) >> rate.BIAS_SHIFT
-    accounts[_BAND_ERROR] = 0
-    accounts[_BAND] = band
-
-
-@helper
-def bits_allowed(accounts: Numbers) -> int:
-    """Blocks turn coarse once more than this has been spent."""
-    return int(min(accounts[_LEFT] - accounts[_RESERVE], accounts[_ROOM]) - accounts[_BLOCK_BITS])
-
-
-@helper
-def choose(settings: Settings, row: Row, planner: Planner, accounts: Numbers, is_exact: bool) -> int:
-    """The step index of the next segment, or `NOTHING_FITS`."""
-    if row.band != accounts[_BAND]:
-        _open_band(planner, accounts, row.band)
-    curves, bands_left = planner.curves, accounts[_LAST_BAND] - row.band
-    horizon = 1
-    while 2 * horizon <= min(bands_left, 1 << accounts[_HORIZON_SHIFT]):
-        horizon *= 2
-    allowed = bits_allowed(accounts) + accounts[_LAST_ERROR]
-    planned = accounts[_LEFT] + accounts[_LAST_ERROR] - accounts[_MARGIN]
-    limit = max(min(allowed, planned - accounts[_RESERVE] - accounts[_BLOCK_BITS]), allowed >> 1)
-    credit = planned - (accounts[_UNEARNED] >> rate.RATE_BITS)
-    available = credit + horizon * (accounts[_BAND_RATE] - accounts[_BIAS])
-    for index in range(LOSSLESS if is_exact else LOSSLESS + 1, settings.coarsest + 1):
-        rest = word(curves, _REST_OF_BAND + index)
-        needed = word(curves, _WINDOW + index) + (horizon - 1) * word(curves, _AVERAGE + index)
-        if rest + (rest >> rate.SAFETY_SHIFT) <= limit and (bands_left == 0 or needed <= available):
-            return index
-    return NOTHING_FITS if credit < -accounts[_BAND_RATE] else settings.coarsest
-
-
-@helper
-def spend(curves: Words, accounts: Numbers, slot: int, index: int, bits: int, blocks: int) -> None:
-    """Count a segment that was coded at this step index, and take it out of the window."""
-    _add_curve(curves, _WINDOW, slot, -1)
-    _add_curve(curves, _REST_OF_BAND, slot, -1)
-    accounts[_LEFT] -= bits
-    accounts[_ROOM] -= bits
-    accounts[_UNEARNED] -= blocks * accounts[_BLOCK_RATE]
-    accounts[_LAST_ERROR] = bits - word(curves, _curve_of(slot) + index)
-    accounts[_BAND_ERROR] += accounts[_LAST_ERROR]
-
-
-@helper
-def close_row(accounts: Numbers, row: Row) -> None:
-    accounts[_RESERVE] -= row.coarse_bits
+def spend_within_limit(accounts: Numbers, bits: Lanes, count: int) -> int:
+    """Let up to `count` blocks through, and return how many may be coded in full."""
+    for n in range(count):
+        if accounts[_LEVEL] > accounts[_LIMIT]:
+            return n
+        spend(accounts, lane(bits, n))
+    return count
