@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from math import log2
 
 from vpbtc.checks import check_choice, check_integer
 from vpbtc.errors import ConfigError
@@ -27,7 +28,7 @@ from vpbtc.format.samples import (
     SampleFormat,
     check_size,
 )
-from vpbtc.format.steps import LOSSLESS, OCTAVE, index_of_quality
+from vpbtc.format.steps import LOSSLESS, index_of_quality, step_size
 from vpbtc.tables.walsh import DARKEST_OFFSET
 
 __all__ = ["Coding", "Core"]
@@ -52,8 +53,9 @@ CORE_LAYOUTS = (GREY.layout, YCBCR_422.layout, RGB.layout, *BAYERS)
 MAX_COLOUR_PIXELS_PER_CLOCK = 4
 MAX_RGB_PIXELS_PER_CLOCK = 2
 MAX_MOSAIC_PIXELS_PER_CLOCK = 8
-_BITS_ABOVE_DEPTH = 3
-"""At step 1, more than a sample takes beyond its depth. Noise of only black and white takes under 2."""
+_BITS_ABOVE_DEPTH = 2.5
+"""At step 1, more than a sample takes beyond its depth. A block has the energy to give each of its four groups a weight
+of 2 bits more than a sample, and the rest is for its codes. `tests/model/test_config.py` codes such pictures."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -283,10 +285,7 @@ class Core:
         if coding.bpp and coding.fifo_bytes and not self.has_run_time_settings:
             # The rate control keeps this FIFO from overflowing on a link that carries just the budget.
             return coding.bpp * self.pixels_per_clock
-        # Each doubling of the step takes a bit from every weight but the mean.
-        saved = (BLOCK_SAMPLES - 1) * (self._finest_step_index // OCTAVE)
-        block_bits = BLOCK_SAMPLES * (self.plane_depth + _BITS_ABOVE_DEPTH) - saved
-        return block_bits * self.beat_samples / BLOCK_SAMPLES
+        return (self.plane_depth + _BITS_ABOVE_DEPTH - log2(step_size(self._finest_step_index))) * self.beat_samples
 
     @property
     def _finest_step_index(self) -> int:

@@ -4,10 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from vpbtc import golden
 from vpbtc.config import CORE_MODES, PIXELS_PER_CLOCK, Coding, Core
 from vpbtc.errors import ConfigError
 from vpbtc.format.modes import MODES
 from vpbtc.format.samples import MAX_SIDE
+from vpbtc.frame import Frame
 from vpbtc.tables import default_tables
 
 
@@ -117,12 +119,13 @@ def test_default_byte_side_outruns_the_largest_block(mode, pixels):
     ("coding", "options", "size"),
     [
         ({"depth": 12, "bayer": "rggb"}, {}, 16),
-        ({"depth": 12, "bayer": "rggb", "quality": 9}, {}, 8),
+        ({"depth": 12, "bayer": "rggb", "quality": 9}, {}, 4),
         ({"depth": 12, "bayer": "rggb", "bpp": 3}, {}, 8),
         ({"depth": 12, "bayer": "rggb", "bpp": 3, "fifo_bytes": 32768}, {}, 2),
         ({"depth": 12, "bayer": "rggb", "bpp": 3, "fifo_bytes": 32768}, {"max_width": 1920}, 8),
-        ({"quality": 0}, {}, 4),
-        ({"quality": 0, "linear": True}, {}, 8),
+        ({"quality": 9}, {}, 4),
+        ({"quality": 10}, {}, 8),
+        ({"quality": 9, "linear": True}, {}, 8),
         ({"quality": 0}, {"max_width": 64}, 8),
         ({"depth": 16, "lossless": True}, {}, 16),
         ({"depth": 16, "lossless": True}, {"pixels_per_clock": 8}, 32),
@@ -130,6 +133,19 @@ def test_default_byte_side_outruns_the_largest_block(mode, pixels):
 )
 def test_the_byte_side_of_walsh_follows_its_finest_step_or_its_budget(coding, options, size):
     assert Core(coding=Coding(mode="walsh", **coding), **options).beat_bytes == size
+
+
+@pytest.mark.parametrize("step", [1, 1.25, 6, 14, 56])
+def test_the_densest_blocks_of_walsh_stay_within_the_rate_that_sizes_its_port(step, rng):
+    """Of all blocks of black and white, those whose four groups need the most bit planes."""
+    blocks = 255 * ((np.arange(1 << 16)[:, None] >> np.arange(16)) & 1).reshape(-1, 4, 4)
+    signs = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]])
+    quantised = np.floor(abs(signs @ blocks @ signs).reshape(-1, 16) / (4 * step) + 3 / 8)
+    groups = ([1, 4, 5], [2, 3, 6, 7], [8, 9, 12, 13], [10, 11, 14, 15])
+    bits = sum(len(group) * np.ceil(np.log2(2 * quantised[:, group].max(axis=1) + 1)) for group in groups)
+    picture = rng.choice(blocks[bits >= bits.max() - 3], (8, 32)).swapaxes(1, 2).reshape(32, 128).astype(np.uint8)
+    data = golden.Encoder(Coding(mode="walsh", step=step)).encode(Frame((picture,)))
+    assert 1.3 < 8 * len(data) / picture.size - (8 - np.log2(step)) < 2.5
 
 
 def test_packets_end_with_slices_so_the_bare_form_has_none():

@@ -13,6 +13,7 @@ from vpbtc_rtl.bundle.vectors import line_beats
 from vpbtc_rtl.camera.bus import GATED_BLANKING_CLOCKS
 from vpbtc_rtl.decoder.walsh.slice_reader import MOST_WORD_BYTES, SLICE_PAUSE, keeps_up
 from vpbtc_rtl.encoder.core import Encoder
+from vpbtc_rtl.encoder.framing.chain import fifo_word_bytes
 from vpbtc_rtl.encoder.input.position import group_beats
 from vpbtc_rtl.encoder.walsh.stripe_store import short_stripe, stripe_blocks
 from vpbtc_rtl.export.top import build
@@ -75,7 +76,7 @@ def _encoder_rows(core: Core, encoder: Any) -> dict[str, str]:
     latency = f"{_latency(core, encoder, stripes)}, from a stripe's last pixel to its last whole beat"
     rows = {
         "Latency": f"{latency}, after the clock crossing" if has_camera else latency,
-        "Output FIFO": f"{fifo.capacity * len(fifo.i.p.data) // 8:,} bytes before the input waits",
+        "Output FIFO": f"{fifo.capacity * fifo_word_bytes(fifo):,} bytes before the input waits",
         "Blanking needed": "; ".join(_blanking(core)) or "None",
     }
     if core.packet_bytes:

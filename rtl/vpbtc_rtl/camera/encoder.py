@@ -18,6 +18,7 @@ from vpbtc_rtl.camera.gate import Gate
 from vpbtc_rtl.camera.pixels import pixel_blocks
 from vpbtc_rtl.camera.resampler import Resampler
 from vpbtc_rtl.encoder.core import Encoder
+from vpbtc_rtl.encoder.framing.chain import fifo_word_bytes
 from vpbtc_rtl.encoder.layouts import GAP_BITS
 
 CROSSING_BEATS = 256
@@ -67,7 +68,7 @@ class CameraEncoder(wiring.Component):
         self._bus = bus = CameraBus.of(core)
         self._encoder = encoder = Encoder(core)
         self._fifo = encoder.blocks["fifo"]
-        self._fifo_word_bytes = len(self._fifo.i.p.data) // 8
+        self._fifo_word_bytes = fifo_word_bytes(self._fifo)
         self.start_bytes = start_bytes(core, self._fifo.capacity * self._fifo_word_bytes)
         self.latency = encoder.latency
         self.ends_frame_or_slice = encoder.ends_frame_or_slice

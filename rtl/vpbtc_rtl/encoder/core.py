@@ -87,7 +87,7 @@ class Encoder(wiring.Component):
         self._input = input_blocks(core, settle=coder.settle, spacing=coder.spacing)
         if isinstance(coder, Walsh):
             assert self._input["line_buffer"].latency <= LINE_BUFFER_CLOCKS
-            self._framing = chunk_framing_blocks(core, coder.word_bits, coder.coding_latency + core.block_clocks)
+            self._framing = chunk_framing_blocks(core, coder.chunk_bits, coder.coding_latency + core.block_clocks)
         else:
             in_flight = self._input["line_buffer"].latency + coder.latency + core.block_clocks
             self._framing = framing_blocks(core, coder.part_bits, in_flight)

@@ -63,3 +63,8 @@ def payload_word(bits: int, parts: int = 1) -> data.StructLayout:
     """
     last_part = {"last_part": range(parts)} if parts > 1 else {}
     return data.StructLayout({"data": bits, "tag": Tag, "spill": 1, **last_part})
+
+
+def word_pair(bits: int, parts: int = 1) -> data.StructLayout:
+    """One `payload_word` or two. Only the first can end a slice, and it is then alone."""
+    return data.StructLayout({"first": payload_word(bits, parts), "second": bits, "has_first": 1, "has_second": 1})

@@ -122,7 +122,7 @@ def _shell(ports: dict[str, _Port], script: Waves, *, has_source: bool) -> str:
     assignments = [f"assign \\{name} = {drivers[name]};" for name, port in ports.items() if port.is_input]
     return _SHELL.format(
         line_bits=sum(bits.shape[1] for bits in script.values()),
-        item_bits=ports["i__payload"].width,
+        item_bits=ports["i__payload"].width if has_source else 1,
         wires="\n  ".join(wires + assignments),
         connections=", ".join(f".\\{name} (\\{name} )" for name in ports),
         recorded=", ".join(f"\\{name} " for name in reversed(ports)),

@@ -1,12 +1,13 @@
 """The blocks from the coder to the byte port.
 
-packer    codes to words                                    (not in the bare form)
-fifo      takes up the stalls of the byte port
-splitter  words to narrower ones                            (in `walsh`, if the port is narrower than the words)
-framer    adds frame headers, slice heads, status and CRCs  (not in the bare form)
-gearbox   words to beats of the byte port
-exit      registers the byte port
-cutter    ends packets that are full                        (with `packet_bytes`)
+packer         codes to words                                    (not in the bare form)
+fifo           takes up the stalls of the byte port
+pair_splitter  pairs of words to single ones                     (in `walsh`, after a `PairPacker`)
+splitter       words to narrower ones                            (in `walsh`, if the port is narrower than the words)
+framer         adds frame headers, slice heads, status and CRCs  (not in the bare form)
+gearbox        words to beats of the byte port
+exit           registers the byte port
+cutter         ends packets that are full                        (with `packet_bytes`)
 """
 
 from __future__ import annotations
@@ -24,10 +25,12 @@ from vpbtc.format.modes import MAX_QUALITY
 from vpbtc.format.packets import full_packet_bytes
 from vpbtc.format.samples import MAX_SIDE, divide_up
 from vpbtc.format.steps import index_of_quality
+from vpbtc_rtl.encoder.framing.chunk_packer import ChunkBits, ChunkPacker, PairPacker
 from vpbtc_rtl.encoder.framing.framer import Framer
-from vpbtc_rtl.encoder.framing.packer import WORD_BITS, ChunkPacker, Packer
+from vpbtc_rtl.encoder.framing.packer import WORD_BITS, Packer
 from vpbtc_rtl.encoder.framing.parts import packer_word_bits
-from vpbtc_rtl.encoder.framing.splitter import Splitter
+from vpbtc_rtl.encoder.framing.splitter import PairSplitter, Splitter
+from vpbtc_rtl.encoder.layouts import payload_word
 from vpbtc_rtl.stream.beats import byte_beat, packet_word
 from vpbtc_rtl.stream.downsizer import Downsizer
 from vpbtc_rtl.stream.fifo import Fifo, reserve
@@ -53,26 +56,37 @@ def framing_blocks(core: Core, part_bits: Sequence[int], in_flight: int) -> dict
     """
     if core.coding.bare:
         bare_bits = _bare_word_bits(core, part_bits)
-        return {"fifo": _fifo(core, packet_word(bare_bits), in_flight)} | _port_blocks(core, bare_bits)
+        return {"fifo": _fifo(core, packet_word(bare_bits), bare_bits, in_flight)} | _port_blocks(core, bare_bits)
     word_bits = packer_word_bits(core, part_bits)
     assert word_bits is not None, "the coder has fitted its parts"
-    return _packed_blocks(core, Packer(core.lanes, part_bits, word_bits), word_bits, in_flight)
+    packer = Packer(core.lanes, part_bits, word_bits)
+    fifo = _fifo(core, payload_word(word_bits), word_bits, in_flight + packer.latency)
+    return {"packer": packer, "fifo": fifo, "framer": _framer(core, word_bits)} | _port_blocks(core, word_bits)
 
 
-def chunk_framing_blocks(core: Core, word_bits: int, in_flight: int) -> dict[str, Any]:
-    """`framing_blocks` for a coder that cuts its own chunks. Its words may be wider or narrower than the port."""
-    framer_bits = min(word_bits, 8 * core.beat_bytes)
+def chunk_framing_blocks(core: Core, chunk: ChunkBits, in_flight: int) -> dict[str, Any]:
+    """`framing_blocks` for a coder that cuts its own chunks. They may be wider or narrower than the port."""
+    framer_bits = min(chunk.word, 8 * core.beat_bytes)
     if core.coding.constant:
         framer_bits = min(framer_bits, _UNIT_BITS)
-    return _packed_blocks(core, ChunkPacker(word_bits, min(framer_bits, _UNIT_BITS)), framer_bits, in_flight)
+    part_bits, backlog_bytes = min(framer_bits, _UNIT_BITS), _backlog_bytes(core, framer_bits)
+    # Pairs take less logic. But most hold one word, so they are for a FIFO that need not have a certain size.
+    in_pairs = chunk.fits_halves and framer_bits < chunk.word and not (core.coding.fifo_bytes or backlog_bytes)
+    word_bits = chunk.word // 2 if in_pairs else chunk.word
+    packer = (PairPacker if in_pairs else ChunkPacker)(chunk, part_bits)
+    fifo = _fifo(core, packer.o.p.shape(), word_bits, in_flight + packer.latency, backlog_bytes)
+    blocks: dict[str, Any] = {"packer": packer, "fifo": fifo}
+    if in_pairs:
+        blocks["pair_splitter"] = PairSplitter(word_bits, word_bits // part_bits)
+    if framer_bits < word_bits:
+        blocks["splitter"] = Splitter(word_bits, framer_bits)
+    return blocks | {"framer": _framer(core, framer_bits)} | _port_blocks(core, framer_bits)
 
 
-def _packed_blocks(core: Core, packer: Packer, framer_bits: int, in_flight: int) -> dict[str, Any]:
-    word_bits = len(packer.o.p.data)
-    fifo = _fifo(core, packer.o.p.shape(), in_flight + packer.latency, _backlog_bytes(core, framer_bits))
-    splitter = {"splitter": Splitter(word_bits, framer_bits)} if framer_bits < word_bits else {}
-    framer = _framer(core, framer_bits)
-    return {"packer": packer, "fifo": fifo, **splitter, "framer": framer} | _port_blocks(core, framer_bits)
+def fifo_word_bytes(fifo: Fifo) -> int:
+    """The bytes of payload that an item of the FIFO holds at least, unless it ends a slice."""
+    item = fifo.i.p
+    return len(item.first.data if "first" in item.shape().members else item.data) // 8
 
 
 def _port_blocks(core: Core, word_bits: int) -> dict[str, Any]:
@@ -108,14 +122,13 @@ def _backlog_bytes(core: Core, framer_bits: int) -> int:
     return header.slice_bytes * min(padding_stripes, stripes) // stripes
 
 
-def _fifo(core: Core, word: data.StructLayout, slack: int, backlog_bytes: int = 0) -> Fifo:
+def _fifo(core: Core, item: data.StructLayout, word_bits: int, slack: int, backlog_bytes: int = 0) -> Fifo:
     """A FIFO that holds `fifo_bytes` and the backlog at least, beside the words that it reserves for its slack."""
-    word_bits = word["data"].width
     wanted = divide_up(8 * max(core.coding.fifo_bytes or 0, backlog_bytes), word_bits)
     is_slow = core.coding.uses("step") and word_bits >= _SLOW_WORD_CLOCKS * core.beat_samples * core.plane_depth
     words = max(wanted + reserve(slack), 2 * reserve(slack), _MIN_SLOW_FIFO_WORDS if is_slow else _MIN_FIFO_WORDS)
     power_of_two = 1 << (words - 1).bit_length()
-    return Fifo(word, power_of_two, slack)
+    return Fifo(item, power_of_two, slack)
 
 
 def _framer(core: Core, word_bits: int) -> Framer:

@@ -7,10 +7,9 @@ from functools import partial, reduce
 from operator import or_
 from typing import NamedTuple
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import exact_log2
 
 from vpbtc.format.framing import SLICE_HEAD_BYTES, SLICE_TAIL_BYTES, UNIT_BYTES
 from vpbtc.format.samples import BLOCK_SAMPLES, divide_up
@@ -25,6 +24,8 @@ WORD_BITS = (8, 16, 32, 64, 128, 256)
 
 _SHIFT_BITS_PER_CLOCK = 2
 """The rotator does two of its 2:1 multiplexers between registers."""
+_CONTROL = data.StructLayout({"emit": 1, "all_wrapped": 1, "tag": Tag, "spill": 1})
+"""What to do with a chunk. `emit`: a word leaves. `all_wrapped`: the whole chunk belongs to the word after that one."""
 
 
 def code_layout(parts: Sequence[int]) -> data.StructLayout:
@@ -32,15 +33,6 @@ def code_layout(parts: Sequence[int]) -> data.StructLayout:
     values = {f"value{n}": bits for n, bits in enumerate(parts)}
     lengths = {f"length{n}": range(bits + 1) for n, bits in enumerate(parts)}
     return data.StructLayout(values | lengths | {"tag": Tag})
-
-
-def chunk_layout(word_bits: int) -> data.StructLayout:
-    """What joins the stream on one clock, or all zeros.
-
-    Of its `length` bits, the first `lead` lie at the top of `value`, and the rest from bit 0 on. So a short field can
-    go before a long one without a shifter for the long one.
-    """
-    return data.StructLayout({"value": word_bits, "length": range(word_bits + 1), "lead": range(word_bits), "tag": Tag})
 
 
 def chunks(parts: Sequence[int], word_bits: int) -> int:
@@ -62,15 +54,6 @@ def can_pack(parts: Sequence[int], word_bits: int, clocks: int) -> bool:
     return chunks(parts, word_bits) <= clocks and head_bits(word_bits) + first_chunk <= word_bits
 
 
-def _control_layout(parts: int) -> data.StructLayout:
-    """What to do with a chunk.
-
-    `emit`: a word leaves. `all_wrapped`: the whole chunk belongs to the word after that one. `side`: the fields of
-    `payload_word` that go with the word.
-    """
-    return data.StructLayout({"emit": 1, "all_wrapped": 1, "side": payload_word(0, parts)})
-
-
 class _Chunk(NamedTuple):
     """What joins the stream on one clock. All zeros between blocks."""
 
@@ -78,8 +61,6 @@ class _Chunk(NamedTuple):
     length: Value
     tag: Tag
     """Comes with a block's last chunk."""
-    lead: Value | None = None
-    """As in `chunk_layout`."""
 
 
 class _Count(NamedTuple):
@@ -92,7 +73,7 @@ class _Count(NamedTuple):
     left: Signal
     """After a slice's last chunk: the bits in its last word."""
     control: data.View
-    """The `_control_layout` of the chunk of a clock ago."""
+    """The `_CONTROL` of the chunk of a clock ago."""
 
 
 class Packer(wiring.Component):
@@ -118,12 +99,9 @@ class Packer(wiring.Component):
     clocks.
     """
 
-    _chunk_registers = 1
-    """The registers without a reset that a chunk's value passes before it is counted."""
-
     def __init__(self, lanes: int, parts: Sequence[int], word_bits: int) -> None:
         self._clocks = BLOCK_SAMPLES // lanes
-        self._parts, self._word_bits, self._part_bits = parts, word_bits, word_bits
+        self._parts, self._word_bits = parts, word_bits
         assert can_pack(parts, word_bits, self._clocks)
         self._shift_bits = word_bits.bit_length() - 1
         self._rotate_clocks = divide_up(self._shift_bits, _SHIFT_BITS_PER_CLOCK)
@@ -137,39 +115,26 @@ class Packer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        t = self._timeline(m)
+        t = Timeline(m, self.i.valid, self._clocks)
         chunk = self._cut(t)
         count = self._count(t, chunk)
 
         shift = Timed(t.register("shift", count.fill), 0, serial=True)
-        turn = shift
-        if chunk.lead is not None:
-            turn = Timed(t.register("turn", (count.fill + chunk.lead)[: self._shift_bits]), 0, serial=True)
-        rotated = self._rotate(t, chunk.value, turn)
+        rotated = self._rotate(t, chunk.value, shift)
         controls = [count.control]
         for clock in range(self._rotate_clocks):
-            controls.append(Signal(count.control.shape(), name=f"control{clock}"))
+            controls.append(Signal(_CONTROL, name=f"control{clock}"))
             m.d.sync += controls[-1].eq(controls[-2])
-        self._join(t, rotated, shift, controls)
-        return m
 
-    def _join(self, t: Timeline, rotated: Value, shift: Timed, controls: Sequence[data.View]) -> None:
-        """Put the rotated chunks together. `controls` has the control at each clock of the rotator."""
         # The bits below the shift have been wrapped round, and belong to the next word. Their mask takes a register,
         # so it is made from the shift and the control of one clock earlier.
         early_shift = t.delay_to(shift, self._rotate_clocks - 1)
         below_shift = tabulate(lambda fill: (1 << fill) - 1, early_shift, self._word_bits)
         wrapped = t.register("wrapped", Mux(controls[-2].all_wrapped, (1 << self._word_bits) - 1, below_shift))
 
-        # The chunk is ORed into the word. When that leaves, the wrapped bits take its place.
-        m, control = t.m, controls[-1]
         word = Signal(self._word_bits)
-        m.d.sync += [word.eq(Mux(control.emit, rotated & wrapped, word | rotated)), self.o.valid.eq(control.emit)]
-        m.d.comb += self.o.p.eq(t.register("out", Cat(word | (rotated & ~wrapped), control.side)))
-        self._keep_clear(m, word)
-
-    def _timeline(self, m: Module) -> Timeline:
-        return Timeline(m, self.i.valid, self._clocks)
+        self._assemble(t, word, rotated, wrapped, controls[-1])
+        return m
 
     def _cut(self, t: Timeline) -> _Chunk:
         """Give out a code's chunks on successive clocks."""
@@ -205,7 +170,7 @@ class Packer(wiring.Component):
         A slice's last word is flushed on the clock after its last chunk. Should the next slice's first chunk complete
         a word just then, that word is `full`, and leaves a clock later.
         """
-        start = head_bits(self._part_bits)
+        start = head_bits(self._word_bits)
         fill = Signal(self._shift_bits, init=start)
         full = Signal()
         flushing = Signal()
@@ -223,18 +188,13 @@ class Packer(wiring.Component):
         ]
         left = t.register("left", Cat(total[: self._shift_bits], must_wait))
 
-        parts = self._word_bits // self._part_bits
-        part_shift = self._shift_bits - exact_log2(parts)
-        is_full = left[-1]
-        control = Signal(_control_layout(parts))
+        control = Signal(_CONTROL)
         t.m.d.sync += [
             control.emit.eq(completes_word | full | flushing),
             control.all_wrapped.eq(full | flushing),
-            control.side.tag.eq(flushed_tag),
-            control.side.spill.eq(Cat(left[:part_shift], is_full) > (8 * STATUS_BYTE) % self._part_bits),
+            control.tag.eq(flushed_tag),
+            control.spill.eq(left > (8 * STATUS_BYTE) % self._word_bits),
         ]
-        if parts > 1:
-            t.m.d.sync += control.side.last_part.eq(Mux(flushing & ~is_full, left[part_shift:], parts - 1))
         return _Count(fill, full, left, control)
 
     def _rotate(self, t: Timeline, value: Value, shift: Timed) -> Value:
@@ -251,45 +211,15 @@ class Packer(wiring.Component):
             rotated = t.step(f"rotated{clock}", step, rotated, shift)
         return rotated.value
 
-    def _keep_clear(self, m: Module, *registers: Signal) -> None:
-        """The rotator's registers have no reset, so those after it are kept clear until they have drained."""
-        drain_clocks = self._rotate_clocks + 1 + self._chunk_registers
+    def _assemble(self, t: Timeline, word: Signal, rotated: Value, wrapped: Value, control: data.View) -> None:
+        """OR the rotated chunk into `word`. When that leaves, the wrapped bits take its place."""
+        m = t.m
+        m.d.sync += [word.eq(Mux(control.emit, rotated & wrapped, word | rotated)), self.o.valid.eq(control.emit)]
+        m.d.comb += self.o.p.eq(t.register("out", Cat(word | (rotated & ~wrapped), control.tag, control.spill)))
+
+        # The registers before the word have no reset, so it is kept clear until they have drained.
+        drain_clocks = self._rotate_clocks + 2
         draining = Signal(drain_clocks, init=(1 << drain_clocks) - 1)
         m.d.sync += draining.eq(draining[1:])
         with m.If(draining[0]):
-            m.d.sync += [register.eq(0) for register in registers]
-
-
-class ChunkPacker(Packer):
-    """A `Packer` for a coder that cuts its own chunks.
-
-    Parameters:
-        word_bits: the width of a word, one of `WORD_BITS`.
-        part_bits: the width in which a word is framed, if that is less.
-
-    Ports:
-        i (`chunk_layout`): a chunk on each clock. A slice has two or more. If its first follows the slice before at
-            once, it must end within the first word.
-        o (`payload_word`): the words. They cannot be stalled.
-
-    Latency: `ceil(log2(word_bits) / 2) + 3` clocks to a slice's last word.
-    """
-
-    _chunk_registers = 2
-
-    def __init__(self, word_bits: int, part_bits: int | None = None) -> None:
-        self._word_bits, self._part_bits = word_bits, part_bits or word_bits
-        self._shift_bits = word_bits.bit_length() - 1
-        self._rotate_clocks = divide_up(self._shift_bits, _SHIFT_BITS_PER_CLOCK)
-        self.latency = self._rotate_clocks + 3
-        members = {
-            "i": In(chunk_layout(word_bits)),
-            "o": Out(stream.Signature(payload_word(word_bits, word_bits // self._part_bits), always_ready=True)),
-        }
-        wiring.Component.__init__(self, members)
-
-    def _timeline(self, m: Module) -> Timeline:
-        return Timeline(m, Const(1), 1)
-
-    def _cut(self, t: Timeline) -> _Chunk:
-        return _Chunk(self.i.value, self.i.length, self.i.tag, self.i.lead)
+            m.d.sync += word.eq(0)

@@ -6,7 +6,7 @@ from amaranth.hdl import Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc_rtl.encoder.layouts import payload_word
+from vpbtc_rtl.encoder.layouts import payload_word, word_pair
 from vpbtc_rtl.pipeline.arithmetic import add, pick_word
 
 
@@ -46,4 +46,36 @@ class Splitter(wiring.Component):
             ]
             with m.If(self.i.valid):
                 m.d.sync += number.eq(Mux(is_last, 0, add(number, Const(1), len(number))))
+        return m
+
+
+class PairSplitter(wiring.Component):
+    """Offers the words of each pair, one after the other.
+
+    Parameters:
+        word_bits, parts: as in `payload_word`.
+
+    Ports:
+        i (`word_pair`): the pairs.
+        o (`payload_word`): the words.
+
+    Latency: none; there is no register on the way. It gives a word a clock.
+    """
+
+    latency = 0
+
+    def __init__(self, word_bits: int, parts: int) -> None:
+        pairs, words = word_pair(word_bits, parts), payload_word(word_bits, parts)
+        super().__init__({"i": In(stream.Signature(pairs)), "o": Out(stream.Signature(words))})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        pair = self.i.p
+        first_left = Signal()
+        shows_first = pair.has_first & ~first_left
+        is_last = ~(shows_first & pair.has_second)
+        m.d.comb += [self.i.ready.eq(self.o.ready & is_last), self.o.valid.eq(self.i.valid), self.o.p.eq(pair.first)]
+        m.d.comb += self.o.p.data.eq(Mux(shows_first, pair.first.data, pair.second))
+        with m.If(self.o.valid & self.o.ready):
+            m.d.sync += first_left.eq(~is_last)
         return m

@@ -13,7 +13,8 @@ from vpbtc.config import Core
 from vpbtc.errors import ConfigError
 from vpbtc.format.steps import OCTAVE
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.framing.packer import WORD_BITS, chunk_layout
+from vpbtc_rtl.encoder.framing.chunk_packer import chunk_layout
+from vpbtc_rtl.encoder.framing.packer import WORD_BITS
 from vpbtc_rtl.encoder.layouts import block_layout
 from vpbtc_rtl.encoder.settings import FRAME_SETTINGS
 from vpbtc_rtl.encoder.walsh import means
@@ -161,7 +162,8 @@ class Walsh(wiring.Component):
 
         plan = ChunkPlan(min(planes), max(planes), len(around.fields.below.value), t.clocks)
         self.word_bits = next(bits for bits in WORD_BITS if plan.fits(bits))
-        """The width of the packer's words."""
+        """The width of a chunk."""
+        self.chunk_bits = plan.chunk_bits(self.word_bits)
         self.coding_latency = max(x.clock for x in codes) + chunk_latency(t.clocks)
         groups = Groups(lanes_of("folded", folded), lanes_of("rank", ranked), classes)
         return chunks(t, plan, self.word_bits, codes, around.fields, groups, block.edges, block.opens_slice, block.tag)

@@ -30,7 +30,8 @@ from amaranth.utils import ceil_log2
 
 from vpbtc.format.samples import divide_up
 from vpbtc.tables import walsh
-from vpbtc_rtl.encoder.framing.packer import chunk_layout, head_bits
+from vpbtc_rtl.encoder.framing.chunk_packer import ChunkBits, chunk_layout
+from vpbtc_rtl.encoder.framing.packer import head_bits
 from vpbtc_rtl.encoder.layouts import End, Tag
 from vpbtc_rtl.encoder.walsh.beats import BEATS, LANES, beats, delay_beats, during, in_fours, in_group_0
 from vpbtc_rtl.encoder.walsh.codes import CODES_BITS, BlockCodes
@@ -95,9 +96,16 @@ class ChunkPlan(NamedTuple):
         if self.clocks == BEATS:
             overflow = self.overflow(word_bits)
             return overflow < LANES * self.planes and overflow + self.mean_bits + self.group_bits <= word_bits
-        longest = self.lead_bits + self.group_bits + max(CODES_BITS, self.mean_bits + self.group_bits)
-        first_of_slice = head_bits(word_bits) + 2 * CODES_BITS + LANES * self.planes
-        return max(longest, first_of_slice) <= word_bits
+        chunk = self.chunk_bits(word_bits)
+        return max(chunk.lead + chunk.rest, head_bits(word_bits) + chunk.first) <= word_bits
+
+    def chunk_bits(self, word_bits: int) -> ChunkBits:
+        if self.clocks > BEATS:
+            return ChunkBits(word_bits, 0, word_bits, word_bits)
+        if self.clocks == BEATS:
+            return ChunkBits(word_bits, self.lead_bits, self.group_bits, CODES_BITS)
+        rest = self.group_bits + max(CODES_BITS, self.mean_bits + self.group_bits)
+        return ChunkBits(word_bits, self.lead_bits, rest, 2 * CODES_BITS + LANES * self.planes)
 
 
 class _Slot(NamedTuple):
