@@ -13,10 +13,11 @@ from vpbtc_rtl.export.verilog import block_verilog
 from vpbtc_rtl.synthesis.flow import synthesise
 
 ROW_BLOCKS = 1920 // 4
+SIZE_BITS = 18
 BLOCKS = {
-    "parser-grey8": lambda: Parser(ParserShape(depth=8, most_blocks=ROW_BLOCKS)),
-    "parser-rgb8": lambda: Parser(ParserShape(depth=8, is_rgb=True, planes=3, most_blocks=ROW_BLOCKS)),
-    "parser-bayer12": lambda: Parser(ParserShape(depth=12, planes=4, most_blocks=ROW_BLOCKS // 2)),
+    "parser-grey8": lambda: Parser(ParserShape(depth=8, most_blocks=ROW_BLOCKS), SIZE_BITS),
+    "parser-rgb8": lambda: Parser(ParserShape(depth=8, is_rgb=True, planes=3, most_blocks=ROW_BLOCKS), SIZE_BITS),
+    "parser-bayer12": lambda: Parser(ParserShape(depth=12, planes=4, most_blocks=ROW_BLOCKS // 2), SIZE_BITS),
 }
 
 

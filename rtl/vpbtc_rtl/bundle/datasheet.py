@@ -11,7 +11,7 @@ from vpbtc.format.packets import full_packet_bytes
 from vpbtc.format.samples import BLOCK_SIDE, MAX_SIDE
 from vpbtc_rtl.bundle.vectors import line_beats
 from vpbtc_rtl.camera.bus import GATED_BLANKING_CLOCKS
-from vpbtc_rtl.decoder.walsh.slice_reader import MOST_WORD_BYTES, SLICE_PAUSE, keeps_up
+from vpbtc_rtl.decoder.walsh.slice_reader import slice_pause
 from vpbtc_rtl.encoder.core import Encoder
 from vpbtc_rtl.encoder.framing.chain import fifo_word_bytes
 from vpbtc_rtl.encoder.input.position import group_beats
@@ -104,9 +104,9 @@ def _decoder_rows(core: Core, decoder: Any) -> dict[str, str]:
     else:
         rate = "A beat on every clock of a frame, for lines of whole blocks and at least 32 beats."
     if not core.coding.capabilities.has_independent_rows:
-        rate = rate.replace("of a frame", "of a slice") + f" Up to {SLICE_PAUSE} clocks are lost between slices."
-        if not keeps_up(core):
-            rate += f" It reads at most {MOST_WORD_BYTES} bytes a clock, so the densest streams are slower."
+        if pause := slice_pause(core):
+            rate = rate.replace("of a frame", "of a slice") + f" Up to {pause} clocks are lost between slices."
+        rate += " The padding of a constant slice takes time to read, and can add a pause after it."
     rows = {
         "Latency": f"{_latency(core, decoder)}, from a frame's first byte to its first pixel",
         "Rate": rate,

@@ -14,6 +14,7 @@ from vpbtc.config import Coding, Core
 from vpbtc.errors import ConfigError
 from vpbtc_rtl.decoder.framing.supervisor import Supervisor
 from vpbtc_rtl.decoder.input.byte_port import BytePort
+from vpbtc_rtl.decoder.input.stalling_source import StallingWordSource
 from vpbtc_rtl.decoder.input.word_source import WordSource
 from vpbtc_rtl.decoder.layouts import CFG, FAULTS
 from vpbtc_rtl.decoder.modes import DECODERS, check_mode
@@ -76,7 +77,7 @@ class Decoder(wiring.Component):
 
     Latency: with bytes on offer and the output ready, a frame's first pixel leaves at most `latency` clocks plus the
     time of a stripe after its first byte was taken. A beat then leaves on every clock, but
-    for a pause between the slices of `walsh`.
+    for `slice_pause` and the padding of constant slices in `walsh`.
     """
 
     port_meanings: Mapping[str, str] = {
@@ -145,7 +146,12 @@ class Decoder(wiring.Component):
     def _framed_input(self, m: Module, counter: BlockCounter) -> Value:
         """Everything before the parser, for a stream of headers and slices. Returns the pulses of the faults."""
         core, parser = self._core, self._parser
-        m.submodules.word_source = source = WordSource(core.beat_bytes, parser.word_bytes)
+        source: WordSource
+        if isinstance(parser, SliceReader):
+            source = StallingWordSource(core.beat_bytes, parser.word_bytes, parser.kept_bytes)
+        else:
+            source = WordSource(core.beat_bytes, parser.word_bytes)
+        m.submodules.word_source = source
         # The replay buffer's `ready` is a register, so a port that feeds it directly needs no skid buffer.
         resized = source.input_bytes != core.beat_bytes
         m.submodules.byte_port = port = BytePort(core.beat_bytes, source.input_bytes, skid_buffer=resized)
@@ -162,8 +168,7 @@ class Decoder(wiring.Component):
         wiring.connect(m, supervisor.frame, counter.control)
         if isinstance(parser, SliceReader):
             m.d.comb += [block.settings.eq(supervisor.settings) for block in (parser, self._reconstructor)]
-            for name in parser.frame.signature.members:
-                m.d.comb += getattr(parser.frame, name).eq(getattr(supervisor.frame, name))
+            m.d.comb += [parser.size.eq(supervisor.frame.size), parser.stripe_number.eq(counter.stripe_number)]
         return supervisor.faults.as_value()
 
     def _bare_input(self, m: Module, counter: BlockCounter) -> Value:

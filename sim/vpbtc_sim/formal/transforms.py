@@ -63,15 +63,17 @@ def _forward(block: type, bits: int) -> Rules:
         scaled = [sample << fraction for sample in samples]
         is_exact = weights == _of_golden(golden.transform, scaled)
         yield "no_overflow", is_exact
-        yield "inverts", is_exact and _run_inverse(InverseTransform(bits), weights) == scaled
+        yield "inverts", is_exact and _run_inverse(InverseTransform(bits), weights, fraction) == scaled
 
 
 def _inverse(block: type, bits: int) -> Rules:
     """For every weight that a stream can have, which is more than an encoder sends."""
-    limit = 1 << (bits + walsh.WEIGHT_EXTRA_BITS - 1)
-    mean = Form.unknown(0, (1 << (bits + walsh.MEAN_EXTRA_BITS + walsh.FRACTION_BITS)) - 1)
-    weights = [mean, *_unknowns(BLOCK_SAMPLES - 1, -limit, limit - 1)]
-    yield "no_overflow", _run_inverse(block(bits), weights) == _of_golden(golden.inverse_transform, weights)
+    for fraction in (0, walsh.FRACTION_BITS):
+        limit = 1 << (bits + walsh.WEIGHT_EXTRA_BITS - walsh.FRACTION_BITS + fraction - 1)
+        mean = Form.unknown(0, (1 << (bits + walsh.MEAN_EXTRA_BITS + fraction)) - 1)
+        weights = [mean, *_unknowns(BLOCK_SAMPLES - 1, -limit, limit - 1)]
+        expected = _of_golden(golden.inverse_transform, weights)
+        yield "no_overflow", _run_inverse(block(bits), weights, fraction) == expected
 
 
 def _colour(block: type, depth: int) -> Rules:
@@ -110,16 +112,19 @@ def _run_forward(block: Any, samples: Sequence[Form]) -> list[Any]:
     return weights
 
 
-def _run_inverse(block: Any, weights: Sequence[Form]) -> list[Form | None]:
-    """The samples at the ports of an `InverseTransform`."""
+def _run_inverse(block: Any, weights: Sequence[Form], fraction: int) -> list[Form | None]:
+    """The samples at the ports of an `InverseTransform`, with `fraction` fractional bits as the weights have."""
+    zeros = walsh.FRACTION_BITS - fraction  # Its ports are in quarters, even for a lossless block.
 
     def drive(run: Symbolic, column: int) -> None:
-        first, *others = weights[column::BLOCK_SIDE]
+        first, *others = (weight << zeros for weight in weights[column::BLOCK_SIDE])
+        run.drive(block.i.p.is_exact, int(fraction == 0))
         run.drive(block.i.p.first, first)
         run.drive(block.i.p.others, _side_by_side(others, len(block.i.p.others)))
 
     lines = (run.read(block.o.p["values"]) for run in _output_beats(block, drive))
-    return [sample for line in lines for sample in _split(line, BLOCK_SIDE, signed=True)]
+    samples = [sample for line in lines for sample in _split(line, BLOCK_SIDE, signed=True)]
+    return [None if sample is None else sample >> zeros for sample in samples]
 
 
 def _run_colour(block: Any, pixel: Sequence[Form]) -> list[Any]:

@@ -8,7 +8,10 @@ import pytest
 from amaranth.hdl import Fragment
 
 from vpbtc.format.samples import SampleFormat, block_count, divide_up
+from vpbtc.format.walsh_layout import slice_rows
 from vpbtc.frame import Frame
+from vpbtc.golden.walsh import contexts
+from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.core import Decoder
 from vpbtc_sim.runners import simulate
 from vpbtc_sim.runners.design import Design
@@ -88,3 +91,37 @@ def picture(rng):
     return lambda width, height, chroma="grey": Frame(
         tuple(plane(*shape) for shape in SampleFormat(chroma).plane_shapes(width, height)), chroma
     )
+
+
+def _longest_code(code, symbol):
+    """Its value and its length. An encoder would send the shortest."""
+    slot = max((n for n, symbols in enumerate(code.symbols) if symbol in symbols), key=code.lengths.__getitem__)
+    value = slot | (code.symbols[slot].index(symbol) << walsh.SLOT_BITS)
+    return value % (1 << code.lengths[slot]), code.lengths[slot]
+
+
+def _longest_payload(header):
+    """Every block has the greatest level and mean size, and all its groups in the top class. Late fields are ones."""
+    fields, waiting = [], 0
+    for row in slice_rows(header, 0):
+        greatest = row.bits + walsh.LEVEL_EXTRA
+        steps = {segment.start for segment in row.segments}
+        for column in range(row.blocks):
+            left = walsh.FIRST_LEVEL if row.is_first and column == 0 else greatest
+            codes = [("level", *contexts.level_context(left, left, row), greatest)]
+            if row.means:
+                codes.append(("size", *contexts.size_context(greatest if column else walsh.FIRST_SIZE, row), greatest))
+            codes.append(("profile", contexts.profile_context(greatest - 1), 0, 0))
+            fields += [_longest_code(walsh.prefix_codes(name)[n], value - base) for name, n, base, value in codes]
+            fields.append(((1 << waiting) - 1, waiting))
+            waiting = sum(int(walsh.class_bits(group)[greatest - 1]) for group in range(len(walsh.GROUPS)))
+            waiting += row.means * greatest + walsh.STEP_BITS * (column in steps)
+    fields.append(((1 << waiting) - 1, waiting))
+    bits = [(value >> place) & 1 for value, length in fields for place in range(length)]
+    return np.packbits(bits, bitorder="little").tobytes()
+
+
+@pytest.fixture
+def longest_payload():
+    """Makes a `walsh` payload of the longest blocks, for a header's first slice."""
+    return _longest_payload

@@ -4,22 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from amaranth.hdl import Module, ResetInserter, Signal, Value
+from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Coding
+from vpbtc.format.framing import UNIT_BYTES
 from vpbtc.format.header import Header
+from vpbtc.format.samples import divide_up
 from vpbtc.format.walsh_layout import slice_rows
 from vpbtc.frame import Frame
 from vpbtc.golden.bits import BitReader, packer
 from vpbtc.golden.encoder import Encoder
-from vpbtc.golden.walsh import contexts, groups
+from vpbtc.golden.framing import framer
+from vpbtc.golden.walsh import groups
 from vpbtc.golden.walsh.decoder import mean_error, parse
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.walsh.layouts import BEATS, ParserShape
-from vpbtc_rtl.decoder.walsh.parser import END_BITS, Parser
+from vpbtc_rtl.decoder.walsh.parser import Parser
 from vpbtc_sim.blocks.fields import assert_same
 from vpbtc_sim.blocks.shell import high
 from vpbtc_sim.blocks.stream import run_stream, stream_outputs, transfers
@@ -29,7 +32,6 @@ SHAPES = {
     "rgb8": ParserShape(depth=8, is_rgb=True, planes=3, most_blocks=128),
     "bayer12": ParserShape(depth=12, planes=4, most_blocks=128),
 }
-SPARE_WORDS = 2
 BUDGETS = {False: 1, True: 3}
 """Bits a pixel, by whether the picture is RGB."""
 
@@ -50,13 +52,10 @@ class Slice:
 
 
 class Slices(wiring.Component):
-    """Gives a parser one slice after another, with a reset between them. Each word says whether its slice is odd.
-
-    The rows are in a ROM. While `room` is low, no new row is offered either.
-    """
+    """Gives a parser its words when it wants them, and its rows from a ROM."""
 
     def __init__(self, shape, slices):
-        self.parser = Parser(shape)
+        self.parser = Parser(shape, size_bits=8)
         self._rows = [
             {
                 "last_column": row.blocks - 1,
@@ -69,36 +68,27 @@ class Slices(wiring.Component):
             for part in slices
             for row in part.rows
         ]
-        word = data.StructLayout({"data": shape.word_bits, "start": len(self.parser.start), "is_odd": 1})
+        words = stream.Signature(data.StructLayout({"data": shape.word_bits}))
         output = stream.Signature(shape.group, always_ready=True)
         super().__init__(
-            {"i": In(stream.Signature(word)), "room": In(1), "o": Out(output), "ended": Out(1), "end": Out(END_BITS)}
+            {"i": In(words), "room": In(1), "o": Out(output), "ended": Out(1), "unit": Out(shape.unit_bits)}
         )
 
     def elaborate(self, platform):
         m = Module()
-        parser, is_odd, is_running = self.parser, Signal(), Signal()
-        m.submodules.parser = ResetInserter(~is_running | parser.done)(parser)
-        m.submodules.rows = rows = Memory(shape=parser.shape.row, depth=len(self._rows) + 1, init=self._rows)
-        port = rows.read_port(domain="comb")
-        with m.If(parser.rows.valid & parser.rows.ready):
-            m.d.sync += [port.addr.eq(port.addr + 1), parser.rows.valid.eq(self.room)]
-        with m.Elif(self.room):
-            m.d.sync += parser.rows.valid.eq(1)
-
-        is_current = self.i.p.is_odd == is_odd
-        with m.If(parser.done):
-            m.d.sync += [is_running.eq(0), is_odd.eq(~is_odd)]
-        with m.Elif(self.i.valid & is_current):
-            m.d.sync += [is_running.eq(1), parser.start.eq(self.i.p.start)]
+        m.submodules.parser = parser = self.parser
+        m.submodules.rows = rows = Memory(shape=parser.shape.row, depth=len(self._rows) + 2, init=self._rows)
+        port, clocks = rows.read_port(), Signal(4)
+        m.d.sync += [clocks.eq(Cat(1, clocks)), port.addr.eq(port.addr + parser.next_row)]
         m.d.comb += [
-            parser.i.valid.eq(self.i.valid & is_current & is_running),
+            parser.stopped.eq(~clocks[-1]),
+            self.i.ready.eq(parser.wants_words & clocks[-1]),
+            parser.i.valid.eq(self.i.valid & self.i.ready),
             parser.i.p.eq(self.i.p.data),
-            self.i.ready.eq((is_running & parser.i.ready & is_current) | (~is_running & ~is_current)),
-            Value.cast(parser.rows.p).eq(port.data),
+            parser.row.eq(port.data),
             parser.room.eq(self.room),
-            self.ended.eq(parser.done),
-            self.end.eq(parser.end),
+            self.ended.eq(parser.slice_done),
+            self.unit.eq(parser.unit),
         ]
         wiring.connect(m, parser.o, wiring.flipped(self.o))
         return m
@@ -111,7 +101,7 @@ def expected_groups(slices):
             weights = np.zeros(len(walsh.GROUPS[-1]), int)
             if group_class := block.classes[beat.group]:
                 folded = groups.folded_values(block.fields[beat.group], beat.group, group_class)
-                weights[-len(folded) :] = groups.unfold(np.array(folded))
+                weights[-len(folded) :] = folded
             mean = block.fields.get(beat.mean, 0)
             if beat.mean in block.fields and not block.is_coarse:
                 mean = mean_error(mean, block.size, row)
@@ -134,40 +124,26 @@ def expected_groups(slices):
 def check(bench, slices, rng, *, steady):
     """Parse the slices, and compare everything. Returns the clocks of each slice, from the end of the one before."""
     shape = bench.parser.shape
-    word_bytes = shape.word_bits // 8
-    starts = rng.integers(word_bytes, size=len(slices))
-    words = []
-    for start, part in zip(starts, slices, strict=True):
-        # Exactly the words that the datasheet asks for, with noise around the payload.
-        count = (8 * start + part.bits) // shape.word_bits + SPARE_WORDS
-        stream_bytes = rng.bytes(start) + part.payload + rng.bytes(SPARE_WORDS * word_bytes)
-        words.append(np.frombuffer(stream_bytes[: count * word_bytes], np.uint8).reshape(count, word_bytes))
-    counts = [len(part) for part in words]
-    items = {
-        "data": np.vstack(words),
-        "start": starts.repeat(counts),
-        "is_odd": np.arange(len(slices)).repeat(counts) % 2,
-    }
+    framed = [framer(0, 0, part.payload[: divide_up(part.bits, 8)]) for part in slices]
+    words = np.frombuffer(b"".join(framed), np.uint8).reshape(-1, shape.word_bits // 8)
     blocks = sum(len(part.blocks) for part in slices)
-    trace = run_stream(bench, items, rng, steady=steady, ready="room", clocks_per_item=16 + 32 * blocks // sum(counts))
+    pace = 16 + 32 * blocks // len(words)
+    trace = run_stream(bench, {"data": words}, rng, steady=steady, ready="room", clocks_per_item=pace)
 
     actual = stream_outputs(bench, trace)
-    for name in actual:
-        if name == "mean" or name.startswith("weights"):
-            bits = shape.greatest + 1 if name == "mean" else shape.weight_bits
-            actual[name] -= (actual[name] >> (bits - 1)) << bits
+    actual["mean"] -= (actual["mean"] >> shape.greatest) << (shape.greatest + 1)
     actual["mean"] *= actual["has_mean"]
     assert_same(actual, expected_groups(slices))
 
     done = np.flatnonzero(high(trace, "ended"))
-    ends = trace["end"][done] @ (1 << np.arange(END_BITS))
-    assert ends.tolist() == [8 * start + part.bits for start, part in zip(starts, slices, strict=True)]
+    units = trace["unit"][done] @ (1 << np.arange(shape.unit_bits))
+    assert units.tolist() == (np.cumsum([len(part) // UNIT_BYTES for part in framed]) % (1 << shape.unit_bits)).tolist()
 
     # No more than `slack` groups come in any stretch of clocks without room.
     stretch = np.cumsum(high(trace, "room"))
     given = transfers(trace, "o")
     assert np.bincount(stretch[given[~high(trace, "room")[given]]], minlength=1).max() <= Parser.slack
-    return np.diff(done, prepend=0)
+    return np.diff(given[np.cumsum([len(BEATS) * len(part.blocks) for part in slices]) - 1], prepend=given[0] - 1)
 
 
 def frame_for(shape, width, height, samples):
@@ -194,27 +170,6 @@ def header_for(shape, blocks, rows, *, has_steps):
     frame = frame_for(shape, scale * blocks, scale * rows, lambda *size: np.zeros(size))
     header = Header.of(Coding(mode="walsh", chroma=frame.chroma), frame.width, frame.height, 0, like=frame)
     return replace(header, budget=int(has_steps))
-
-
-def longest_payload(header):
-    """Every block has the greatest level and mean size, and all its groups in the top class. Late fields are ones."""
-    fields, waiting = [], 0
-    for row in slice_rows(header, 0):
-        greatest = row.bits + walsh.LEVEL_EXTRA
-        steps = {segment.start for segment in row.segments}
-        for column in range(row.blocks):
-            left = walsh.FIRST_LEVEL if row.is_first and column == 0 else greatest
-            codes = [("level", *contexts.level_context(left, left, row), greatest)]
-            if row.means:
-                codes.append(("size", *contexts.size_context(greatest if column else walsh.FIRST_SIZE, row), greatest))
-            codes.append(("profile", contexts.profile_context(greatest - 1), 0, 0))
-            fields += [walsh.prefix_codes(name)[number].codes[value - base] for name, number, base, value in codes]
-            fields.append(((1 << waiting) - 1, waiting))
-            waiting = sum(int(walsh.class_bits(group)[greatest - 1]) for group in range(len(walsh.GROUPS)))
-            waiting += row.means * greatest + walsh.STEP_BITS * (column in steps)
-    fields.append(((1 << waiting) - 1, waiting))
-    bits = [(value >> place) & 1 for value, length in fields for place in range(length)]
-    return np.packbits(bits, bitorder="little").tobytes()
 
 
 def random_slices(shape, sizes, rng):
@@ -248,7 +203,7 @@ def pictures(shape, rng):
 
 
 @pytest.mark.parametrize("name", SHAPES)
-def test_any_bits_parse_as_in_the_model_at_four_clocks_a_block(name, rng):
+def test_any_bits_parse_as_in_the_model_at_four_clocks_a_block(name, longest_payload, rng):
     shape = SHAPES[name]
     header = header_for(shape, 48 // shape.planes, 2, has_steps=True)
     longest = Slice(header, 0, longest_payload(header))

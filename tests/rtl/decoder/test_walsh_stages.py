@@ -130,10 +130,14 @@ def test_inverse_transform_of_random_weights_and_of_the_extremes_of_each_sample(
     is_high = np.concatenate([raises_sample, ~raises_sample, rng.random((200, 16)) < 0.5])
     weights = np.concatenate([np.where(is_high, limit - 1, -limit), any_size(rng, width, (100, 16))])
     weights[:, walsh.MEAN] += limit + 8 * (weights[:, walsh.MEAN] > 0)
+    is_exact = np.arange(2).repeat(len(weights))
+    whole = weights >> walsh.FRACTION_BITS
+    values = np.concatenate([inverse_transform(weights), inverse_transform(whole) << walsh.FRACTION_BITS])
+    weights = np.concatenate([weights, whole << walsh.FRACTION_BITS])
     columns = by_column(weights)
     given = {"first": wrapped(columns[..., 0], width + COLUMN_GROWTH), "others": side_by_side(columns[..., 1:], width)}
-    expected = side_by_side(inverse_transform(weights).reshape(-1, 4, 4), width + LINE_GROWTH)
-    assert_same(run_stage(InverseTransform(bits), given, rng), {"values": expected}, {"weights": weights})
+    actual = run_stage(InverseTransform(bits), given | {"is_exact": is_exact}, rng)
+    assert_same(actual, {"values": side_by_side(values.reshape(-1, 4, 4), width + LINE_GROWTH)}, {"weights": weights})
 
 
 @pytest.mark.parametrize("sample_format", FORMATS, ids=name_of)

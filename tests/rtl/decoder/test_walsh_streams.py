@@ -19,7 +19,7 @@ from vpbtc.golden.bits import BitReader
 from vpbtc.golden.framing import framer
 from vpbtc.golden.walsh.decoder import parse
 from vpbtc_rtl.decoder.core import Decoder
-from vpbtc_rtl.decoder.walsh.slice_reader import SLICE_PAUSE
+from vpbtc_rtl.decoder.walsh.slice_reader import slice_pause
 from vpbtc_sim.checking.decoder_run import run_decoder, run_loopback
 from vpbtc_sim.runners.design import Design
 from vpbtc_sim.stimulus.byte_beats import StreamFrame
@@ -149,7 +149,7 @@ def test_a_beat_on_every_clock_of_a_slice_at_the_most_and_the_fewest_bits(decode
     capture = matching(GREY, decoder.design, [*frames, frames[-1]], "cxxrtl", Traffic())
     clocks = capture.beat_clocks.reshape(len(planes) + 1, 3, -1)[:-1]
     assert (np.diff(clocks) == 1).all()
-    assert (clocks[:, 1:, 0] - clocks[:, :-1, -1] - 1 <= SLICE_PAUSE).all()
+    assert (clocks[:, 1:, 0] - clocks[:, :-1, -1] - 1 <= slice_pause(GREY)).all()
     assert clocks[0, 0, 0] - capture.accepted[0] <= 168 + decoder.latency
 
 

@@ -21,8 +21,9 @@ class CrcChecker(wiring.Component):
     """Reads whole units when the supervisor asks, shows the last two, and keeps their running CRC.
 
     Parameters:
-        word_bytes: the bytes of a word: 4 or 8.
+        word_bytes: the bytes of a word: 4, 8 or 16.
         unit_bits: the bits of the parser's count of units.
+        folds: whether each 64 bits are first folded into 32, in a clock of their own. That trades LUTs for flip-flops.
 
     Ports:
         i (`word_bytes` bytes): the stream.
@@ -40,10 +41,11 @@ class CrcChecker(wiring.Component):
         at_slice_end (1 bit): the slice's last unit is being read, or has been.
         address (`ADDRESS_BITS` bits): that of the next byte. Two clocks after `word`, it is that word's address.
 
-    Latency: the outputs have settled 3 clocks after `busy` falls. It reads a word a clock.
+    Latency: the outputs have settled 3 clocks after `busy` falls, `crc_ok` last if it folds. It reads a word a clock.
     """
 
-    def __init__(self, word_bytes: int, unit_bits: int) -> None:
+    def __init__(self, word_bytes: int, unit_bits: int, *, folds: bool = False) -> None:
+        self._folds = folds and word_bytes > CRC_BYTES
         self._word_bytes = word_bytes
         super().__init__(
             {
@@ -82,9 +84,12 @@ class CrcChecker(wiring.Component):
         next_unit = Signal.like(self.parser_unit)
         recent = Signal.like(self.recent, reset_less=True)
 
+        # A unit of one word is never partly read, and leaves no clock to register whether the next may follow.
+        is_one_word = self._word_bytes == UNIT_BYTES
+        may_follow = Signal()
         m.d.comb += [
-            self.i.ready.eq(mid_unit | requested | free_running),
-            self.busy.eq(mid_unit | requested),
+            self.i.ready.eq((may_follow if is_one_word else mid_unit) | requested | free_running),
+            self.busy.eq((self.word.valid if is_one_word else mid_unit) | requested),
             self.recent.eq(recent),
             self.word.p.eq(recent[-word_bits:]),
         ]
@@ -100,7 +105,8 @@ class CrcChecker(wiring.Component):
                 m.d.sync += [current_unit.eq(next_unit), next_unit.eq(next_unit + 1), requested.eq(0)]
         with m.If(self.read_unit):
             m.d.sync += requested.eq(1)
-        m.d.sync += free_running.eq(self.read_all | self._follow_parser(m, current_unit, next_unit))
+        m.d.comb += may_follow.eq(self._follow_parser(m, current_unit, next_unit))
+        m.d.sync += free_running.eq(self.read_all if is_one_word else self.read_all | may_follow)
 
         with m.If(self.replay.seek):
             m.d.sync += Cat(word_in_unit, mid_unit, requested, free_running, self.word.valid, next_unit).eq(0)
@@ -126,14 +132,26 @@ class CrcChecker(wiring.Component):
     def _check_crc(self, m: Module) -> None:
         """The register runs 32 steps late: it is stepped first, and the new bits are added afterwards."""
         state = Signal(_CRC_BITS, reset_less=True)
+        parts, valid, steps = self.word.p, self.word.valid, _CRC_BITS
+        if self._folds:
+            (parts, valid), steps = self._fold(m), 2 * _CRC_BITS
         updated: Value = state
-        for low in range(0, len(self.word.p), _CRC_BITS):
-            updated = wire(m, f"updated{low}", crc.shift(updated, _CRC_BITS) ^ self.word.p[low : low + _CRC_BITS])
-        with m.If(self.word.valid):
+        for low in range(0, len(parts), _CRC_BITS):
+            updated = wire(m, f"updated{low}", crc.shift(updated, steps) ^ parts[low : low + _CRC_BITS])
+        with m.If(valid):
             m.d.sync += state.eq(updated)
         with m.If(self.start_item):
             m.d.sync += state.eq(crc.EARLY_START)
         m.d.sync += self.crc_ok.eq(state == _RESIDUE)
+
+    def _fold(self, m: Module) -> tuple[Value, Value]:
+        """A clock after `word`: what each 64 bits of it add to the CRC, and its `valid`."""
+        parts = [self.word.p[low : low + _CRC_BITS] for low in range(0, len(self.word.p), _CRC_BITS)]
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        folded, folded_valid = Signal(len(self.word.p) // 2, reset_less=True), Signal()
+        m.d.sync += folded.eq(Cat(crc.shift(first, _CRC_BITS) ^ second for first, second in pairs))
+        m.d.sync += folded_valid.eq(self.word.valid)
+        return folded, folded_valid
 
     def _count_bytes(self, m: Module) -> None:
         """The address is given two clocks late, so that it meets the result of the marker search."""

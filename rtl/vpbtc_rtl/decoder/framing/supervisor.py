@@ -33,9 +33,6 @@ class Supervisor(wiring.Component):
     the next slice. But the block counter lets it finish no stripe there until the supervisor has *confirmed* the
     slice. So if the guess was wrong, the parser is stopped, and nothing that it did has reached the output.
 
-    That needs rows that are independent. In `walsh` the parser stops after each slice, and every slice is started as
-    the first of a frame is, but without CHECK_MARKER if it is the one that is due.
-
     States that follow an intact stream:
         READ_ITEM: put the replay mark here, start a CRC, and read the item's first unit.
         IDENTIFY: tell from that unit what the item is. If the parser is running, and this is the slice that it took
@@ -86,8 +83,7 @@ class Supervisor(wiring.Component):
 
     def __init__(self, core: Core, word_bytes: int, unit_bits: int, origin: int) -> None:
         self._core = core
-        self._runs_on = core.coding.capabilities.has_independent_rows
-        self._checker = CrcChecker(word_bytes, unit_bits)
+        self._checker = CrcChecker(word_bytes, unit_bits, folds=core.coding.uses("step"))
         self._fields = UnitFields()
         self._header = HeaderCheck(core)
         self._search = MarkerSearch(word_bytes)
@@ -213,10 +209,6 @@ class Supervisor(wiring.Component):
                 m.next = "CHECK_HEADER"
             with m.Elif(fields.is_record):
                 m.next = "SKIP_RECORD"
-            if not self._runs_on:
-                with m.Elif(fields.is_slice & of_frame_under_way & fields.is_due):
-                    m.d.sync += [self._parsing.eq(1), self._seeking.eq(1)]
-                    m.next = "SEEK"
             with m.Elif(fields.is_slice & self._supported & (of_frame_under_way | fields.next_frame)):
                 m.next = "CHECK_MARKER"
             with m.Else():
@@ -229,7 +221,7 @@ class Supervisor(wiring.Component):
         with self._state(m, "CHECK_SLICE", when=self._checker.at_slice_end):
             m.d.sync += [
                 self._checker.read_slice.eq(0),
-                self._parsing.eq(fields.slice_ok & ~fields.aborted & self.frame.in_frame if self._runs_on else 0),
+                self._parsing.eq(fields.slice_ok & ~fields.aborted & self.frame.in_frame),
                 self.faults.padded_slice.eq(fields.slice_ok & fields.padded),
                 self.faults.aborted_frame.eq(fields.slice_ok & fields.aborted),
             ]

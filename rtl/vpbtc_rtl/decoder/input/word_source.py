@@ -42,7 +42,7 @@ class WordSource(wiring.Component):
     def __init__(self, beat_bytes: int, word_bytes: int) -> None:
         self._word_bytes = word_bytes
         self.input_bytes = min(beat_bytes, word_bytes)
-        self._buffer = ReplayBuffer(self.input_bytes)
+        self._buffer = self._new_buffer()
         self.origin = self._buffer.origin
         super().__init__(
             {
@@ -54,10 +54,16 @@ class WordSource(wiring.Component):
             }
         )
 
+    def _new_buffer(self) -> ReplayBuffer:
+        return ReplayBuffer(self.input_bytes)
+
+    def _new_queue(self) -> wiring.Component:
+        return Fifo(8 * self._word_bytes, _QUEUE_WORDS, _QUEUE_SLACK)
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         resizer = Resizer(self.input_bytes, self._word_bytes)
-        queue = Fifo(8 * self._word_bytes, _QUEUE_WORDS, _QUEUE_SLACK)
+        queue = self._new_queue()
         m.submodules.replay_buffer = buffer = self._buffer
         m.submodules.resizer = ResetInserter(self.replay.seek)(resizer)
         m.submodules.queue = ResetInserter(self.replay.seek)(queue)

@@ -41,6 +41,7 @@ class BlockCounter(wiring.Component):
         control (`FRAME_CONTROL`): starts frames, and confirms slices.
         block (`block_offer`): the next block, for the parser.
         stripe (`stripe_handover`): finished stripes, for the raster buffer, and the room that it has.
+        stripe_number: that of the current stripe in its frame.
 
     Latency: the next block is on offer 1 clock after `block.take`, which may come at most every other clock.
     """
@@ -48,7 +49,12 @@ class BlockCounter(wiring.Component):
     def __init__(self, core: Core) -> None:
         self._core = core
         super().__init__(
-            {"control": In(FRAME_CONTROL), "block": Out(block_offer(core)), "stripe": Out(stripe_handover(core))}
+            {
+                "control": In(FRAME_CONTROL),
+                "block": Out(block_offer(core)),
+                "stripe": Out(stripe_handover(core)),
+                "stripe_number": Out(range(divide_up(max_height(core), core.stripe_lines))),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -141,6 +147,7 @@ class BlockCounter(wiring.Component):
         descriptor = self.stripe.descriptor
         m.d.comb += [
             control.slice_number.eq(slice_number),
+            self.stripe_number.eq(frame_stripe.value),
             self.block.position.slice_end.eq(progress.at_end & ends_slice),
             descriptor.first_slot.eq(first_slot),
             descriptor.last_column.eq(size.last_column),

@@ -10,10 +10,17 @@ from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from vpbtc.format.framing import SLICE_TAIL_BYTES
+from vpbtc.format.framing import SLICE_HEAD_BYTES, SLICE_TAIL_BYTES
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.walsh.bit_ring import BitRing, ring_write, rotate
-from vpbtc_rtl.decoder.walsh.layouts import CODES_BITS, GROUP_COUNT, RING_WORDS, SYMBOL_BITS, ParserShape
+from vpbtc_rtl.decoder.walsh.layouts import (
+    BIT_IN_UNIT_BITS,
+    CODES_BITS,
+    GROUP_COUNT,
+    RING_WORDS,
+    SYMBOL_BITS,
+    ParserShape,
+)
 from vpbtc_rtl.decoder.walsh.places import Places
 from vpbtc_rtl.decoder.walsh.prefix_logic import NUMBER_BITS, PrefixLogic, context_base, context_number
 from vpbtc_rtl.decoder.walsh.profile_rom import ProfileRom, least_bits
@@ -25,13 +32,13 @@ LevelFunction = Callable[[int, int], int]
 """Of a level or a mean size, and the greatest that its plane allows."""
 _SPAN = walsh.LONGEST_CODE["size"] + walsh.LONGEST_CODE["profile"] + CODES_BITS
 """The next block's codes are fetched before the lengths of the size's and the profile's code are known."""
+_TO_LAST_BIT = 8 * SLICE_TAIL_BYTES - 1
+"""From the end of a payload to the last bit of the slice's tail, if no padding lies between."""
 
 
 def coded_block(shape: ParserShape) -> stream.Signature:
     """A block's `codes`, and in `skip` the bits between the late fields of the block before and its own."""
-    return stream.Signature(
-        data.StructLayout({"codes": shape.codes, "skip": range(shape.word_bits)}), always_ready=True
-    )
+    return stream.Signature(data.StructLayout({"codes": shape.codes, "skip": range(CODES_BITS + 1)}), always_ready=True)
 
 
 class CodeReader(wiring.Component):
@@ -46,18 +53,21 @@ class CodeReader(wiring.Component):
         3       the profile's ROM; the next contexts        rotate them, past the size's and the profile's code too
 
     A turn waits in clock 3 until it can end. Only the registers that `turn` loads have an enable. The others follow
-    them on every clock, and so have settled by the clock that uses them. Gaps, which have no bits, fill the pipeline
-    at the start of a slice and empty it at the end.
+    them on every clock, and so have settled by the clock that uses them. Two gaps, which have no codes, lie between
+    slices. The closing one skips the last late fields and the tail. The opening one waits to be told the next start.
 
     Parameters:
         shape: the streams that it is built for.
 
     Ports:
         write (`ring_write`): the words of the slice.
-        start, rows, room: as in `Parser`.
+        row, next_row, room: as in `Parser`.
+        is_between (1 bit): the turn is an opening gap's. `position` lies in the last unit that the slice before needs.
+        at_start (1 bit), unit (`shape.unit_bits`): a slice starts with this unit. They must stay until `opened`.
+        opened (1 bit): pulse: the opening gap is over.
         o (`coded_block`): valid for one clock, once the late fields of a block or gap have all been written. The
             payload stays until the next.
-        position (`shape.pointer_bits`): it only rises, and comes to rest at the end of the payload.
+        position (`shape.pointer_bits`): how far it has read. It only rises.
     """
 
     def __init__(self, shape: ParserShape) -> None:
@@ -65,8 +75,12 @@ class CodeReader(wiring.Component):
         super().__init__(
             {
                 "write": In(ring_write(shape.word_bits)),
-                "start": In(range(shape.word_bits // 8)),
-                "rows": In(stream.Signature(shape.row)),
+                "row": In(shape.row),
+                "next_row": Out(1),
+                "is_between": Out(1),
+                "at_start": In(1),
+                "unit": In(shape.unit_bits),
+                "opened": Out(1),
                 "room": In(1),
                 "o": Out(coded_block(shape)),
                 "position": Out(shape.pointer_bits),
@@ -79,10 +93,10 @@ class CodeReader(wiring.Component):
         m.submodules.places = places = Places(shape)
         m.submodules.ring = ring = BitRing(shape.word_bits, _SPAN)
         m.submodules.profiles = profiles = ProfileRom()
-        wiring.connect(m, wiring.flipped(self.rows), places.rows)
+        m.d.comb += [places.row.eq(self.row), self.next_row.eq(places.next_row)]
         wiring.connect(m, wiring.flipped(self.write), ring.write)
         next_codes = Signal(shape.pointer_bits)
-        turn = self._turn = self._pace(places.available, next_codes)
+        turn = self._turn = Signal()
         m.d.comb += [places.advance.eq(turn), ring.position.eq(self.position)]
 
         # What a turn starts with. `following` is the place of the next block.
@@ -95,12 +109,14 @@ class CodeReader(wiring.Component):
         has_means = wire(m, "has_means", place.own | place.below)
         has_no_means = self._at_turn("has_no_means", ~following.own & ~following.below)
         has_two_means = self._at_turn("has_two_means", following.own & following.below)
-        is_opening = ~self._at_turn("has_opened", Const(1))
+        self._pace(place, next_codes)
+        m.d.comb += self.is_between.eq(place.opens)
+        m.d.sync += self.opened.eq(turn & place.opens)
 
-        # Clock 0. The first gap takes the bytes before the payload as its level's code.
+        # Clock 0. A closing gap takes the tail as its level's code.
         code = PrefixLogic(m, "level", Cat(level_number, has_no_means), window)
         level_symbol = self._next("level_symbol", code.symbol())
-        level_bits = self._next("level_bits", Mux(is_opening, self.start << 3, Mux(has_level, code.length(), 0)))
+        level_bits = self._next("level_bits", Mux(place.closes, _TO_LAST_BIT, Mux(has_level, code.length(), 0)))
         after_level = self._next("after_level", code.rest())
 
         # Clock 1.
@@ -151,6 +167,7 @@ class CodeReader(wiring.Component):
                 size_base.eq(context_base(size_guess)),
                 codes.is_block.eq(place.is_block),
                 codes.ends_slice.eq(place.ends_slice),
+                codes.opens.eq(place.opens),
                 codes.level.eq(full_level),
                 codes.is_coarse.eq(~is_full),
                 codes.has_step.eq(has_step),
@@ -162,7 +179,7 @@ class CodeReader(wiring.Component):
                 codes.row.is_last.eq(~place.below),
                 codes.row.may_have_step.eq(place.has_step),
                 self.o.p.codes.eq(codes),
-                self.o.p.skip.eq(level_bits + skipped),
+                self.o.p.skip.eq(Mux(place.closes, 0, level_bits + skipped)),
             ]
         m.d.sync += self.o.valid.eq(turn)
         mean_bits = Mux(has_two_means, size << 1, size)
@@ -174,6 +191,8 @@ class CodeReader(wiring.Component):
         past_groups = self._next("past_groups", (past_means + extra_bits)[: shape.pointer_bits])
         growth = self._next("growth", self._growth(codes.profile, excess))
         m.d.sync += self.position.eq(past_groups + growth + level_bits)
+        with m.If(self.at_start):
+            m.d.sync += self.position.eq(Cat(Const(8 * SLICE_HEAD_BYTES, BIT_IN_UNIT_BITS), self.unit))
         return m
 
     def _next(self, name: str, value: Value) -> Signal:
@@ -189,26 +208,26 @@ class CodeReader(wiring.Component):
             self._m.d.sync += register.eq(value)
         return register
 
-    def _pace(self, has_place: Value, next_codes: Value) -> Signal:
-        """A register that is high on the last clock of each turn."""
-        m = self._m
-        turn = Signal()
+    def _pace(self, place: data.View, next_codes: Value) -> None:
+        """Drive the register that is high on the last clock of each turn."""
+        m, turn = self._m, self._turn
         clocks = Signal(GROUP_COUNT - 1, init=1)  # One-hot. Clock 2 is done again until the turn can end.
         # A fetch reads the word at the position and the next. The position can lie a few words past the last written.
         words_ahead = (self.write.p.number - self.position[exact_log2(self._shape.word_bits) :])[:-1]
-        has_words = tabulate(lambda words: 2 <= words < RING_WORDS, wire(m, "words_ahead", words_ahead))
+        has_words = tabulate(lambda words: 2 <= words <= RING_WORDS, wire(m, "words_ahead", words_ahead))
         # A stream may end with the word at the position. The slice's tail is then in that word too, after the next
         # codes. Their place is known from the second time that clock 2 is done.
         word_bits = self._shape.word_bits
         byte, word = next_codes[3 : exact_log2(word_bits)], next_codes[exact_log2(word_bits)]
         leaves_tail = tabulate(lambda byte: 8 * (byte + SLICE_TAIL_BYTES) <= word_bits, byte)
         assert CODES_BITS <= 8 * (SLICE_TAIL_BYTES - 1)
-        is_settled = self._next("is_settled", clocks[2])
-        in_last_word = (words_ahead == 1) & (word == self.position[exact_log2(word_bits)]) & leaves_tail
+        is_placed = wire(m, "is_placed", ~place.opens | self._next("was_at_start", self.at_start))
+        is_settled = self._next("is_settled", clocks[2] & is_placed)
+        needs_one_word = ((word == self.position[exact_log2(word_bits)]) & leaves_tail) | place.closes
+        in_last_word = (words_ahead == 1) & needs_one_word
         has_last_word = self._next("has_last_word", clocks[2] & is_settled & in_last_word)
-        can_end = wire(m, "can_end", (has_words | has_last_word) & has_place & self.room)
+        can_end = wire(m, "can_end", (has_words | has_last_word) & is_placed & self.room)
         m.d.sync += [clocks.eq(Cat(turn, clocks[0], clocks[1] | (clocks[2] & ~can_end))), turn.eq(clocks[2] & can_end)]
-        return turn
 
     def _of_value(self, function: LevelFunction, value: Value, plane: Value) -> Value:
         """`function(value, greatest level of the plane)` as logic."""

@@ -11,11 +11,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
+from vpbtc.format.framing import SLICE_HEAD_BYTES
 from vpbtc.golden.walsh.groups import fold
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.walsh.bit_ring import BitRing, ring_write, rotate
 from vpbtc_rtl.decoder.walsh.code_reader import coded_block
-from vpbtc_rtl.decoder.walsh.layouts import BEATS, GROUP_COUNT, GROUP_WEIGHTS, ParserShape
+from vpbtc_rtl.decoder.walsh.layouts import BEATS, BIT_IN_UNIT_BITS, GROUP_COUNT, GROUP_WEIGHTS, ParserShape, unfold
 from vpbtc_rtl.pipeline.arithmetic import add, lookup
 from vpbtc_rtl.pipeline.rom import block_rom
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
@@ -42,7 +43,9 @@ class FieldReader(wiring.Component):
     Ports:
         write (`ring_write`): the words of the slice.
         i (`coded_block`): at most once in four clocks.
-        o, done: as in `Parser`.
+        stopped (1 bit): give up the slice. Blocks that are under way still leave.
+        unit (`shape.unit_bits`): between slices, its position follows this, until an opening gap comes.
+        o: as in `Parser`.
         oldest (5 bits): the number of the first word that it still needs.
 
     Latency: `latency` clocks from `i` to the first beat.
@@ -58,7 +61,8 @@ class FieldReader(wiring.Component):
                 "write": In(write),
                 "i": In(coded_block(shape)),
                 "o": Out(stream.Signature(shape.group, always_ready=True)),
-                "done": Out(1),
+                "stopped": In(1),
+                "unit": In(shape.unit_bits),
                 "oldest": Out(shape.pointer_bits - exact_log2(shape.word_bits)),
             }
         )
@@ -95,8 +99,7 @@ class FieldReader(wiring.Component):
             "advance", (group_bits.value + skip.value + mean_bits.value)[: exact_log2(shape.word_bits) + 1], 2
         )
 
-        position = Signal(shape.pointer_bits, init=-shape.head_bits % (1 << shape.pointer_bits))
-        m.d.sync += position.eq(position + advance.value)
+        position = self._position(t, advance)
         m.submodules.ring = ring = BitRing(shape.word_bits, shape.beat_bits)
         wiring.connect(m, wiring.flipped(self.write), ring.write)
         m.d.comb += [ring.position.eq(position), self.oldest.eq(position[-len(self.oldest) :])]
@@ -113,7 +116,7 @@ class FieldReader(wiring.Component):
         head = bits.map(lambda bits: bits[: shape.head_bits])
         step, mean = self._step_and_mean(t, head, mean_bits, is_coarse, Timed(codes.own & codes.below, 0))
 
-        assert weights.clock == self.latency
+        assert mean.clock == self.latency
         out = self.o.p
 
         def last(name: str, value: Value) -> Value:
@@ -125,7 +128,7 @@ class FieldReader(wiring.Component):
         m.d.comb += [
             self.o.valid.eq(by_beat([last("is_block", codes.is_block)] * GROUP_COUNT, self.latency)),
             out.number.eq(by_beat([beat.group for beat in BEATS], self.latency)),
-            out.weights.as_value().eq(weights.value),
+            out.weights.as_value().eq(t.delay_to(weights, self.latency)),
             out.level.eq(last("level", codes.level)),
             out.is_coarse.eq(t.delay_to(is_coarse, self.latency)),
             out.has_step.eq(t.register("has_step", gives_step)),
@@ -133,12 +136,25 @@ class FieldReader(wiring.Component):
             out.has_mean.eq(by_beat([has_means.get(beat.mean or "", 0) for beat in BEATS], self.latency)),
             out.mean.eq(t.delay_to(mean, self.latency)),
         ]
-        with m.If(t.pulse(self.latency + GROUP_COUNT - 1) & last("ends_slice", codes.ends_slice)):
-            m.d.sync += self.done.eq(1)
         return m
 
+    def _position(self, t: Timeline, advance: Timed) -> Signal:
+        """Where each beat is fetched from, a clock after `advance`. That is `head_bits` before its group."""
+        m, codes = t.m, self.i.p.codes
+        position, is_between = Signal(self._shape.pointer_bits), Signal(init=1)
+        start = Cat(Const(8 * SLICE_HEAD_BYTES - self._shape.head_bits, BIT_IN_UNIT_BITS), self.unit)
+        m.d.sync += position.eq(Mux(is_between, start, position + advance.value))
+
+        last_fetch = advance.clock + GROUP_COUNT
+        ends_slice = t.delay_to(Timed(codes.ends_slice, 0), last_fetch, whole=False)
+        with m.If(self.stopped | (t.pulse(last_fetch) & ends_slice)):
+            m.d.sync += is_between.eq(1)
+        with m.Elif(t.pulse(advance.clock - 1) & codes.opens):
+            m.d.sync += is_between.eq(0)
+        return position
+
     def _weights(self, t: Timeline, field: Timed, group_class: Timed) -> Timed:
-        """The signed weights of a group, side by side. Latency: 3 clocks."""
+        """The folded weights of a group, side by side. Latency: 2 clocks."""
         m, bits = t.unconditional, self._shape.weight_bits
 
         def masks(group_class: Value, is_first_group: Value) -> Value:
@@ -172,13 +188,12 @@ class FieldReader(wiring.Component):
         port = rom.read_port()
         m.d.comb += port.addr.eq(Cat(field.value[:_RANK_BITS] & mask.value[:_RANK_BITS], is_first_group.value))
         is_ranked = t.register("is_ranked", mask.value[0])
-        vector = Timed(t.register("vector", Mux(is_ranked, port.data, 0)), field.clock + 2, serial=True)
 
-        def unfold(folded: Value, vector: Value) -> Value:
-            places = range(GROUP_WEIGHTS)
-            return Cat(_unfold(folded.word_select(n, bits) | vector.word_select(n, _RANKED_BITS)) for n in places)
+        def merge(folded: Value) -> Value:
+            vector, places = Mux(is_ranked, port.data, 0), range(GROUP_WEIGHTS)
+            return Cat(folded.word_select(n, bits) | vector.word_select(n, _RANKED_BITS) for n in places)
 
-        return t.step("weights", unfold, folded, vector)
+        return t.step("weights", merge, folded)
 
     def _step_and_mean(
         self, t: Timeline, head: Timed, size: Timed, is_coarse: Timed, has_two_means: Timed
@@ -189,29 +204,25 @@ class FieldReader(wiring.Component):
         is_folded = t.step("is_folded", lambda is_coarse, two: ~is_coarse & two, is_coarse, has_two_means)
 
         def align(head: Value, size: Value, is_alone: Value) -> Value:
-            """The step, below the mean with its sign. An error that is sent alone is negative if its top bit is 0."""
+            """The mean with its sign. An error that is sent alone is negative if its top bit is 0."""
             is_negative = is_alone & ~head[-1]
             word = Cat(head, is_negative.replicate(most))
             for level in reversed(range(len(size))):
                 raised = Cat(word[: 1 << level], word)[: len(word)]
                 word = wire(t.unconditional, f"raised{1 << level}", Mux(size[level], raised, word))
-            return Cat(word[len(head) - walsh.STEP_BITS :], is_negative)
+            return Cat(word[len(head) :], is_negative)
 
-        aligned = t.step("aligned", align, head, size, is_alone)
-        step, value = aligned.map(lambda x: x[: walsh.STEP_BITS]), aligned.map(lambda x: x[walsh.STEP_BITS :])
+        # No beat has both a step and a mean, so the step needs no shift.
+        step = head.map(lambda head: head[-walsh.STEP_BITS :])
+        value = t.step("aligned", align, head, size, is_alone)
         # A negative error that is sent alone is 1 less than it should be.
         value = t.step("mean_value", lambda value: (value + value[-1])[: most + 1], value)
-        return step, t.step("mean", lambda value, is_folded: Mux(is_folded, _unfold(value), value), value, is_folded)
+        return step, t.step("mean", lambda value, is_folded: Mux(is_folded, unfold(value), value), value, is_folded)
 
 
 def _is_first_group(t: Timeline, clock: int) -> Timed:
     """High on the beat of group 0, for beats that start on this clock."""
     return Timed(t.pulse(clock + [beat.group for beat in BEATS].index(0)), clock, serial=True)
-
-
-def _unfold(folded: Value) -> Value:
-    """0, 1, 2, 3 and so on as 0, -1, 1, -2, in as many bits."""
-    return Cat(folded[1:] ^ folded[0].replicate(len(folded) - 1), folded[0])
 
 
 def _rank_table() -> list[int]:

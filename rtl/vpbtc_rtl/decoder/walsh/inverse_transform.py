@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Mux, Value
 from amaranth.utils import exact_log2
 
 from vpbtc.tables import walsh
+from vpbtc.tables.walsh import FRACTION_BITS
 from vpbtc_rtl.decoder.walsh.planes import LANES
 from vpbtc_rtl.pipeline.stage import Stage
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
+from vpbtc_rtl.pipeline.wire import wire
 
 # Let U be the greatest magnitude of a weight other than the mean. The mean lies from 0 to just over 2 U. No value in
 # the columns then exceeds 3.6 U, and none in the lines 5.5 U.
 COLUMN_GROWTH, LINE_GROWTH = 2, 3
 """The bits that a value can have beyond a weight's, in the first pass and in the second."""
+HALF = 1 << (FRACTION_BITS - 1)
+"""Half a sample unit, in quarters."""
 
 
 class InverseTransform(Stage):
     """`golden.walsh.transform.inverse_transform`: a column of weights in on each clock, and a line of samples out.
+
+    Values are always in quarters. A lossless block is rounded to whole units after each halving, which gives four
+    times the model's result, and so needs no shift before or after.
 
     Parameters:
         bits: the depth of the plane.
@@ -28,39 +35,56 @@ class InverseTransform(Stage):
         i.first (signed, `bits` + 7): the weight of vertical frequency 0, for each horizontal frequency in turn. The
             first of them is the mean.
         i.others (3 times signed `bits` + 5): likewise, those of vertical frequencies 1 to 3.
+        i.is_exact (1 bit): the block is lossless. Its weights must be multiples of 4.
         o.values (4 times signed `bits` + 8): the lines from the top, neither rounded nor clipped.
 
-    Latency: 16 clocks.
+    Latency: 10 clocks.
     """
 
     serial = ("first", "others", "values")
 
     def __init__(self, bits: int) -> None:
         self._weight_bits = width = bits + walsh.WEIGHT_EXTRA_BITS
-        super().__init__(LANES, {"first": width + COLUMN_GROWTH, "others": (LANES - 1) * width})
+        super().__init__(LANES, {"first": width + COLUMN_GROWTH, "others": (LANES - 1) * width, "is_exact": 1})
 
-    def build(self, t: Timeline, first: Timed, others: Timed) -> dict[str, Timed]:
+    def build(self, t: Timeline, first: Timed, others: Timed, is_exact: Timed) -> dict[str, Timed]:
         width = self._weight_bits
         weights = [weight.map(Value.as_signed) for weight in (first, *others.split(width))]
-        columns = _unlift(t, "column", weights, width + COLUMN_GROWTH)
-        lines = _unlift(t, "line", _transpose(t, columns), width + LINE_GROWTH)
+        columns = _unlift(t, "column", weights, is_exact, width + COLUMN_GROWTH)
+        lines = _unlift(t, "line", _transpose(t, columns), is_exact, width + LINE_GROWTH)
         assert all(len(value.value) == width + LINE_GROWTH for value in lines)
         return {"values": t.combine(Cat, *lines)}
 
 
-def _unlift(t: Timeline, name: str, weights: Sequence[Timed], most_bits: int) -> list[Timed]:
-    """`golden.walsh.transform.unlift`, with one adder in each step. Latency: 6 clocks."""
+def whole_if(is_exact: Value, value: Value) -> Value:
+    """A signed number of quarters, rounded down to whole units if `is_exact`."""
+    return Cat(Mux(is_exact, 0, value[:FRACTION_BITS]), value[FRACTION_BITS:]).as_signed()
 
-    def step(result: str, function: Callable[[Value, Value], Value], x: Timed, y: Timed) -> Timed:
-        return t.step(f"{name}_{result}", lambda x, y: function(x, y)[:most_bits].as_signed(), x, y)
 
-    a, c, d, b = weights
-    c = step("step_edge", lambda c, b: ((c << 1) - b)[1:], c, b)  # c - ((b + 1) >> 1)
-    b = step("ripple", lambda b, c: (Cat(1, b).as_signed() + c)[1:], b, c)  # b + ((c + 1) >> 1)
-    a, d = step("sum", Value.__add__, a, c), step("difference", Value.__sub__, d, b)
-    half = step("half", lambda a, d: (a - d)[1:], a, d)
-    b, c = step("second", Value.__sub__, half, b), step("third", Value.__sub__, half, c)
-    return [step("first", Value.__sub__, a, b), b, c, step("fourth", Value.__add__, d, c)]
+def _unlift(t: Timeline, name: str, weights: Sequence[Timed], is_exact: Timed, most_bits: int) -> list[Timed]:
+    """`golden.walsh.transform.unlift`, with two adders in series on each clock. Latency: 3 clocks."""
+    clock = max(weight.clock for weight in weights)
+
+    def cut(result: str, value: Value) -> Value:
+        return wire(t.unconditional, f"{name}_{result}", value[:most_bits].as_signed())
+
+    def registers(stage: int, **values: Value) -> list[Value]:
+        return [t.register(f"{name}_{letter}{stage}", value) for letter, value in values.items()]
+
+    a, c, d, b = (t.delay_to(weight, clock) for weight in weights)
+    exact = t.delay_to(is_exact, clock)
+    c = cut("step_edge", whole_if(exact, ((c << 1) - b)[1:]))  # c - ((b + 1) >> 1)
+    rounded_up = Cat(1, b | Mux(exact, HALF, 0)).as_signed()
+    b = cut("ripple", whole_if(exact, (rounded_up + c)[1:]))  # b + ((c + 1) >> 1)
+    a, b, c, d = registers(1, a=a, b=b, c=c, d=d)
+
+    a, d = cut("sum", a + c), cut("difference", d - b)
+    half = cut("half", whole_if(t.delay_to(is_exact, clock + 1), (a - d)[1:]))
+    a, b, c, d, half = registers(2, a=a, b=b, c=c, d=d, e=half)
+
+    b, c = cut("second", half - b), cut("third", half - c)
+    results = registers(3, a=cut("first", a - b), b=b, c=c, d=cut("fourth", d + c))
+    return [Timed(value, clock + 3, serial=True) for value in results]
 
 
 def _transpose(t: Timeline, lanes: Sequence[Timed]) -> list[Timed]:

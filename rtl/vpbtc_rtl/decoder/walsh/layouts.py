@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from amaranth.hdl import signed
+from amaranth.hdl import Cat, Value, signed
 from amaranth.lib import data
-from amaranth.utils import ceil_log2
+from amaranth.utils import ceil_log2, exact_log2
 
 from vpbtc.config import Core
+from vpbtc.format.framing import UNIT_BYTES
 from vpbtc.format.samples import block_count, divide_up
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.layouts import block_target
@@ -20,6 +21,8 @@ CODES_BITS = sum(walsh.LONGEST_CODE.values())
 """The most that the three prefix codes of a block take."""
 RING_WORDS = 16
 """The words that a reader keeps. It is the depth of a distributed RAM."""
+BIT_IN_UNIT_BITS = exact_log2(8 * UNIT_BYTES)
+"""The low bits of a position, which count within a unit of 16 bytes."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,7 @@ def _beats() -> list[Beat]:
             names.append(field)
             continue
         means = [name for name in names if name != "step"]
-        assert len(means) <= 1 and "step" not in names[1:], (
-            "a beat is at most a step, a mean and a group, in that order"
-        )
+        assert len(names) <= 1, "a beat is a group, after at most a step or a mean"
         beats.append(Beat("step" in names, means[0] if means else None, field))
         names = []
     assert not names, "the late fields end with a group"
@@ -56,6 +57,11 @@ PROFILE = data.ArrayLayout(data.StructLayout({"is_sent": 1, "drop": range(walsh.
 
 ROW_FLAGS = data.StructLayout({"is_first": 1, "is_last": 1, "may_have_step": 1})
 """Whether a block's row is the first or the last of its slice, and whether it has a step field unless it is coarse."""
+
+
+def unfold(folded: Value) -> Value:
+    """0, 1, 2, 3 and so on as 0, -1, 1, -2, in as many bits."""
+    return Cat(folded[1:] ^ folded[0].replicate(len(folded) - 1), folded[0])
 
 
 @dataclass(frozen=True)
@@ -114,6 +120,11 @@ class ParserShape:
         return ceil_log2(RING_WORDS * self.word_bits) + 1
 
     @property
+    def unit_bits(self) -> int:
+        """Of the number of a unit of 16 bytes: the top bits of a position."""
+        return self.pointer_bits - BIT_IN_UNIT_BITS
+
+    @property
     def row(self) -> data.StructLayout:
         return data.StructLayout(
             {
@@ -128,7 +139,7 @@ class ParserShape:
 
     @property
     def place(self) -> data.StructLayout:
-        """What the layout of a slice says of a block. All zeros is a gap, which has no bits."""
+        """What the layout of a slice says of a block. A gap, which has no bits, lies before and after each slice."""
         return data.StructLayout(
             {
                 "is_block": 1,
@@ -139,6 +150,8 @@ class ParserShape:
                 "own": 1,  # It carries its own mean, so its row is the first.
                 "below": 1,  # It carries the mean below.
                 "ends_slice": 1,
+                "opens": 1,  # The gap before a slice.
+                "closes": 1,  # The gap after one.
             }
         )
 
@@ -149,6 +162,7 @@ class ParserShape:
             {
                 "is_block": 1,
                 "ends_slice": 1,
+                "opens": 1,
                 "level": range(self.greatest + 1),
                 "is_coarse": 1,
                 "has_step": 1,
@@ -166,7 +180,7 @@ class ParserShape:
         return data.StructLayout(
             {
                 "number": range(GROUP_COUNT),
-                "weights": data.ArrayLayout(signed(self.weight_bits), GROUP_WEIGHTS),
+                "weights": data.ArrayLayout(self.weight_bits, GROUP_WEIGHTS),
                 "level": range(self.greatest + 1),
                 "is_coarse": 1,
                 "has_step": 1,

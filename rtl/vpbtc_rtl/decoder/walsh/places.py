@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from amaranth.hdl import Module, Signal
-from amaranth.lib import stream, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
@@ -13,29 +13,28 @@ from vpbtc_rtl.pipeline.wire import wire
 
 
 class Places(wiring.Component):
-    """Counts through the blocks of a slice's rows. Before the first block and after the last, it gives gaps.
+    """Counts through the blocks of each slice's rows. A gap opens each slice, and another closes it.
 
     Parameters:
         shape: the streams that it is built for.
 
     Ports:
-        rows (`shape.row`): the rows of one slice. A row is taken as its last block is given.
-        available (1 bit): there is a next place. It stays high until `advance`.
-        advance (1 bit): move on, at most once in two clocks, and not on the first clock of `available`.
-        place (`shape.place`): from registers, on the clock after `advance`.
+        row (`shape.row`): the current row. It must be there 2 clocks after `next_row`.
+        next_row (1 bit): pulse: the row's last block has been given.
+        advance (1 bit): move on, at most once in four clocks.
+        place (`shape.place`): from registers, on the clock after `advance`. It starts with an opening gap.
     """
 
     def __init__(self, shape: ParserShape) -> None:
         self._shape = shape
-        super().__init__(
-            {"rows": In(stream.Signature(shape.row)), "available": Out(1), "advance": In(1), "place": Out(shape.place)}
-        )
+        place = Out(shape.place, init={"opens": 1})
+        super().__init__({"row": In(shape.row), "next_row": Out(1), "advance": In(1), "place": place})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        row, place = self.rows.p, self.place
+        row, place = self.row, self.place
         column = Signal(range(self._shape.most_blocks))
-        ends_row, ended = Signal(), Signal()
+        ends_row = Signal()
         m.d.sync += ends_row.eq(column == row.last_column)
 
         # A row's last segment takes the remainder too, so any but the first starts only if a whole one is left.
@@ -44,9 +43,10 @@ class Places(wiring.Component):
         starts_row = wire(m, "starts_row", column == 0)
         starts_segment = starts_row | ((column[:low] == 0) & ~is_remainder)
 
-        m.d.comb += [self.available.eq(self.rows.valid | ended), self.rows.ready.eq(self.advance & ends_row & ~ended)]
-        with m.If(self.advance & ended):
-            m.d.sync += place.as_value().eq(0)
+        gives_gap = wire(m, "gives_gap", place.ends_slice | place.closes)
+        m.d.comb += self.next_row.eq(self.advance & ends_row & ~gives_gap)
+        with m.If(self.advance & gives_gap):
+            m.d.sync += [place.as_value().eq(0), place.closes.eq(place.ends_slice), place.opens.eq(place.closes)]
         with m.Elif(self.advance):
             m.d.sync += [
                 place.is_block.eq(1),
@@ -57,9 +57,9 @@ class Places(wiring.Component):
                 place.own.eq(row.is_first),
                 place.below.eq(~row.is_last),
                 place.ends_slice.eq(row.ends_slice & ends_row),
-                ended.eq(row.ends_slice & ends_row),
+                place.opens.eq(0),
                 column.eq(column + 1),
             ]
-        with m.If(self.rows.ready):
+        with m.If(self.next_row):
             m.d.sync += column.eq(0)
         return m

@@ -7,21 +7,20 @@ from functools import partial
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 
 from vpbtc.format.samples import SampleFormat
-from vpbtc.format.steps import LOSSLESS, OCTAVE
+from vpbtc.format.steps import LOSSLESS, OCTAVE, coarsest_index
 from vpbtc.tables import walsh
 from vpbtc.tables.walsh import FRACTION_BITS
-from vpbtc_rtl.decoder.walsh.inverse_transform import COLUMN_GROWTH, LINE_GROWTH, InverseTransform
+from vpbtc_rtl.decoder.walsh.inverse_transform import COLUMN_GROWTH, HALF, LINE_GROWTH, InverseTransform, whole_if
 from vpbtc_rtl.decoder.walsh.planes import LANES, by_depth, mean_bits, plane_bits
 from vpbtc_rtl.decoder.walsh.step_index import index_bits
-from vpbtc_rtl.pipeline.arithmetic import pick
+from vpbtc_rtl.pipeline.arithmetic import pick, tabulate
 from vpbtc_rtl.pipeline.stage import Stage
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
+from vpbtc_rtl.pipeline.wire import wire
 
 _OCTAVE_BITS = (OCTAVE - 1).bit_length()
 _FINE_SHIFT_BITS = 2
 """The levels of the shifter in its first clock."""
-_HALF = 1 << (FRACTION_BITS - 1)
-"""Half a sample unit, in quarters."""
 
 
 class Reconstruct(Stage):
@@ -41,7 +40,7 @@ class Reconstruct(Stage):
         i.is_chroma (1 bit): it is in a plane other than the first.
         o.lines (4 times `plane_bits`): a line on each clock.
 
-    Latency: 24 clocks.
+    Latency: 16 clocks.
     """
 
     serial = ("quantised", "lines")
@@ -66,54 +65,43 @@ class Reconstruct(Stage):
         self, t: Timeline, quantised: Timed, mean: Timed, across: Timed, down: Timed, index: Timed, is_chroma: Timed
     ) -> dict[str, Timed]:
         is_exact = t.step("is_exact", lambda index: index == LOSSLESS, index)
-        weights = self._scale(t, quantised, index)
-        for ramp, slope in ((walsh.HORIZONTAL_RAMP, across), (walsh.VERTICAL_RAMP, down)):
-            lane, beat = divmod(ramp, LANES)
-            weights[lane] = self._add_ramp(t, f"ramp{ramp}", weights[lane], beat, slope, is_exact)
+        first, second, *others = self._scale(t, quantised, index)
+        first = self._first_lane(t, first, mean, across, is_exact, is_chroma)
 
-        clock = max(weight.clock for weight in weights)
-        mean = Timed(t.delay_to(mean, clock - 1, whole=False), clock - 1)
-        mean = t.step("rounding_mean", lambda mean, is_exact: mean + Mux(is_exact, 0, _HALF), mean, is_exact)
+        def with_ramp(weight: Value, prediction: Value, is_exact: Value, is_chroma: Value) -> Value:
+            return self._wrap(_add_prediction(weight, prediction, is_exact), is_chroma)
 
-        def wrap(weight: Value, is_exact: Value, is_chroma: Value) -> Value:
-            weight = by_depth(
-                self._format, is_chroma, lambda bits: weight[: bits + walsh.WEIGHT_EXTRA_BITS].as_signed()
-            )
-            return Mux(is_exact, weight >> FRACTION_BITS, weight)
+        prediction = _prediction(t, "down", down, second.clock, walsh.VERTICAL_RAMP)
+        second = t.step("weight1", with_ramp, second, prediction, is_exact, is_chroma)
+        others = [t.step(f"weight{n}", self._wrap, weight, is_chroma) for n, weight in enumerate(others, 2)]
 
-        def first_lane(weight: Value, is_exact: Value, is_chroma: Value) -> Value:
-            scaled_mean = Mux(is_exact, mean.value, mean.value << FRACTION_BITS)
-            return Mux(t.pulse(clock), scaled_mean, wrap(weight, is_exact, is_chroma))[: self._width + COLUMN_GROWTH]
-
-        first = t.step("first", first_lane, weights[0], is_exact, is_chroma)
-        others = [t.step(f"weight{n}", wrap, weights[n], is_exact, is_chroma) for n in range(1, LANES)]
-        transform = InverseTransform(plane_bits(self._format))
-        values = t.run("inverse_transform", transform, first=first, others=t.combine(Cat, *others))["values"]
-
-        def to_units(value: Value, is_exact: Value) -> Value:
-            return Mux(is_exact, value.as_signed(), value.as_signed() >> FRACTION_BITS)
-
-        lanes = enumerate(values.split(self._width + LINE_GROWTH))
-        units = [t.step(f"units{n}", to_units, value, is_exact) for n, value in lanes]
+        transform, lanes = InverseTransform(plane_bits(self._format)), t.combine(Cat, second, *others)
+        values = t.run("inverse_transform", transform, first=first, others=lanes, is_exact=is_exact)["values"]
+        units = [value.map(lambda value: value[FRACTION_BITS:]) for value in values.split(self._width + LINE_GROWTH)]
         return {"lines": t.step("lines", self._clip, is_chroma, *units)}
 
     def _scale(self, t: Timeline, quantised: Timed, index: Timed) -> list[Timed]:
-        """Each weight times the step: 4 + 0, 4 + 1, 4 + 2 or 8 - 1 times, and then a shift. Latency: 4 clocks."""
-        width = self._width
-        quarter = index.map(lambda index: index[:_OCTAVE_BITS])
-        subtracts = t.step("subtracts", Value.all, quarter)
-        fine = index.map(lambda index: index[_OCTAVE_BITS:][:_FINE_SHIFT_BITS])
-        coarse = index.map(lambda index: index[_OCTAVE_BITS + _FINE_SHIFT_BITS :])
+        """Each weight times the step. Latency: 4 clocks.
 
-        def major(q: Value, quarter: Value) -> Value:
-            return Mux(quarter.all(), q << 3, q << 2)[:width].as_signed()
+        The factors 4, 5, 6 and 7 are (8 + 0) / 2, (8 + 2) / 2, 8 - 2 and 8 - 1. So one operand of the adder is always
+        8 times the weight, and the shifter that follows has one bit below the point.
+        """
+        width, coarsest = self._width + 1, coarsest_index(self._format.depth)
+        quarter = index.map(lambda index: index[:_OCTAVE_BITS])
+        subtracts = quarter.map(lambda quarter: quarter[-1])
+
+        def distance_of(halves: int) -> int:
+            return (min(halves, coarsest // 2) + 1) // 2
+
+        distance = t.step("distance", lambda index: tabulate(distance_of, index[_OCTAVE_BITS - 1 :]), index)
+        fine, coarse = distance.map(lambda x: x[:_FINE_SHIFT_BITS]), distance.map(lambda x: x[_FINE_SHIFT_BITS:])
 
         def minor(q: Value, quarter: Value) -> Value:
-            return pick([Const(0), q, q << 1, ~q], quarter)
+            return pick([Const(0), q << 1, ~(q << 1), ~q], quarter)
 
-        def total(major: Value, minor: Value, subtracts: Value) -> Value:
-            """The low bits of `major` are 0, so the 1 that makes a complement a negative can go there."""
-            return (Cat(subtracts, major[1:]).as_signed() + minor)[:width]
+        def total(q: Value, minor: Value, subtracts: Value) -> Value:
+            """The low bits of 8 q are 0, so the 1 that makes a complement a negative can go there."""
+            return (Cat(subtracts, Const(0, 2), q).as_signed() + minor)[:width]
 
         def shift(value: Value, distance: Value, stride: int) -> Value:
             for level, bit in enumerate(distance):
@@ -123,29 +111,47 @@ class Reconstruct(Stage):
         weights = []
         for lane, q in enumerate(quantised.split(self._quantised_bits)):
             q = q.map(Value.as_signed)
-            terms = t.step(f"major{lane}", major, q, quarter), t.step(f"minor{lane}", minor, q, quarter)
-            weight = t.step(f"product{lane}", total, *terms, subtracts)
+            weight = t.step(f"product{lane}", total, q, t.step(f"minor{lane}", minor, q, quarter), subtracts)
             weight = t.step(f"shifted{lane}", partial(shift, stride=1), weight, fine)
-            weights.append(t.step(f"scaled{lane}", partial(shift, stride=1 << _FINE_SHIFT_BITS), weight, coarse))
+            weight = t.step(f"scaled{lane}", partial(shift, stride=1 << _FINE_SHIFT_BITS), weight, coarse)
+            weights.append(weight.map(lambda weight: weight[1:]))
         return weights
 
-    def _add_ramp(self, t: Timeline, name: str, weights: Timed, beat: int, slope: Timed, is_exact: Timed) -> Timed:
-        """Add a ramp's prediction on this beat. Latency: 1 clock.
+    def _first_lane(
+        self, t: Timeline, weights: Timed, mean: Timed, across: Timed, is_exact: Timed, is_chroma: Timed
+    ) -> Timed:
+        """The weights of vertical frequency 0. The mean comes in through the ramp's adder. Latency: 1 clock."""
+        clock = weights.clock
+        quarters = t.delay_to(mean, clock - 1, whole=False) << FRACTION_BITS
+        prediction = _prediction(
+            t, "across", across, clock, walsh.HORIZONTAL_RAMP, Mux(t.pulse(clock - 1), quarters, 0)
+        )
 
-        A lossless weight has no fraction, so the half that rounds its prediction can be put there. The fraction of the
-        sum is dropped later.
-        """
-        before = weights.clock + beat - 1
-        half_slope = t.delay_to(slope, before, whole=False) >> 1
-        prediction = Timed(t.register(f"{name}_prediction", Mux(t.pulse(before), half_slope, 0)), weights.clock, True)
+        def total(weight: Value, prediction: Value, is_exact: Value, is_chroma: Value) -> Value:
+            rounding = Mux(t.pulse(clock) & ~is_exact, HALF << walsh.MEAN_GAIN_BITS, 0)
+            result = _add_prediction(weight | rounding, prediction[: self._width], is_exact)
+            result = wire(t.unconditional, "first_sum", result.as_unsigned())
+            return Mux(t.pulse(clock), result, self._wrap(result, is_chroma))[: self._width + COLUMN_GROWTH]
 
-        def add(weight: Value, prediction: Value, is_exact: Value) -> Value:
-            return ((weight | Mux(is_exact, _HALF, 0)) + prediction)[: self._width]
+        return t.step("first", total, weights, prediction, is_exact, is_chroma)
 
-        return t.step(name, add, weights, prediction, is_exact)
+    def _wrap(self, weight: Value, is_chroma: Value) -> Value:
+        return by_depth(self._format, is_chroma, lambda bits: weight[: bits + walsh.WEIGHT_EXTRA_BITS].as_signed())
 
     def _clip(self, is_chroma: Value, *values: Value) -> Value:
         def clip(value: Value, bits: int) -> Value:
             return Mux(value[-1], 0, Mux(value[bits:].any(), (1 << bits) - 1, value[:bits]))
 
         return Cat(by_depth(self._format, is_chroma, partial(clip, value)) for value in values)
+
+
+def _prediction(t: Timeline, name: str, slope: Timed, clock: int, ramp: int, otherwise: Value | int = 0) -> Timed:
+    """A lane of predictions from `clock` on: half the slope on this ramp's beat. `otherwise` is a clock earlier."""
+    before = clock + ramp % LANES - 1
+    half_slope = t.delay_to(slope, before, whole=False) >> 1
+    return Timed(t.register(f"{name}_prediction", Mux(t.pulse(before), half_slope, otherwise)), clock, serial=True)
+
+
+def _add_prediction(weight: Value, prediction: Value, is_exact: Value) -> Value:
+    """A lossless weight has no fraction, so the half that rounds its prediction can be put there."""
+    return whole_if(is_exact, (weight | Mux(is_exact, HALF, 0)) + prediction)

@@ -17,6 +17,9 @@ from vpbtc_rtl.decoder.walsh.weight_buffer import WeightBuffer
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
+_READ_CLOCK = 2
+"""The clock of a departure on which the weights are read, so that they are there with the slopes."""
+
 
 class Reconstructor(wiring.Component):
     """Turns parsed blocks into samples. It never stalls.
@@ -32,7 +35,7 @@ class Reconstructor(wiring.Component):
         core: the configuration.
 
     Ports:
-        i (`parsed_block`): a block, as a `Stage` takes it. Blocks must come in whole rows.
+        i (`parsed_block`): a block, as a `Stage` takes it. A row may be cut short, and its last block is then lost.
         settings (`frame_settings`): the header's.
         o.target (`block_target`), o.samples (4 times `plane_bits`): the block, a line on each clock.
 
@@ -60,6 +63,12 @@ class Reconstructor(wiring.Component):
         place = {name: Timed(wire(m, name, self.i.p[name]), 0) for name in names}
         arrived = self._decode_means(arrival, place)
         clock = arrived["own"].clock
+        wait = clock + GROUP_COUNT
+
+        self._weight_bits = ParserShape.of(core).weight_bits
+        m.submodules.weights = self._weights = weights = WeightBuffer(self._weight_bits, wait + _READ_CLOCK)
+        m.d.comb += [weights.write.eq(self.i.valid), weights.group.eq(self.i.p.group.weights)]
+        arrived["weights_place"] = Timed(weights.head, 0)
 
         # The block that came last, which stays until the next has come. Its left neighbour is the one before.
         arrived |= {name: place[name] for name in ("starts_row", "ends_row", "is_first", "is_last")}
@@ -75,8 +84,7 @@ class Reconstructor(wiring.Component):
         has_left = ~arrival.delay_to(place["starts_row"], clock - 1, whole=False)
         ends_row = arrival.pulse(clock + GROUP_COUNT - 1) & waiting["ends_row"]
         m.d.sync += departs.eq((arrival.pulse(clock - 1) & has_left) | ends_row)
-        wait = clock + GROUP_COUNT
-        self.latency = wait + self._depart(Timeline(m, departs, GROUP_COUNT), waiting, wait)
+        self.latency = wait + self._depart(Timeline(m, departs, GROUP_COUNT), waiting)
 
     def _decode_means(self, t: Timeline, place: dict[str, Timed]) -> dict[str, Timed]:
         group, mean_rows = self.i.p.group, MeanRows(self._core)
@@ -91,8 +99,8 @@ class Reconstructor(wiring.Component):
             settings=Timed(self.settings.as_value(), 0),
         )
 
-    def _depart(self, t: Timeline, waiting: dict[str, Value], wait: int) -> int:
-        """`waiting` is there on clock 0 only, which is `wait` clocks after the block's arrival. Returns the latency."""
+    def _depart(self, t: Timeline, waiting: dict[str, Value]) -> int:
+        """`waiting` is there on clock 0 only. Returns the latency."""
         m, sample_format = self._module, self._core.sample_format
 
         def slope(name: str, **ports: str) -> Timed:
@@ -101,20 +109,16 @@ class Reconstructor(wiring.Component):
 
         across = slope("across", before="left", own="own", after="right", is_first="starts_row", is_last="ends_row")
         down = slope("down", before="above", own="own", after="below", is_first="is_first", is_last="is_last")
-        mean, index, target = (Timed(t.register(name, waiting[name], 0), 1) for name in ("own", "index", "target"))
+        held = ("own", "index", "target", "weights_place")
+        mean, index, target, weights_place = (Timed(t.register(name, waiting[name], 0), 1) for name in held)
 
-        weight_bits, read_clock = ParserShape.of(self._core).weight_bits, across.clock - WeightBuffer.latency
-        m.submodules.weights = weights = WeightBuffer(weight_bits, wait + read_clock)
-        m.d.comb += [
-            weights.write.eq(self.i.valid),
-            weights.group.eq(self.i.p.group.weights),
-            weights.read.eq(t.pulse(read_clock)),
-        ]
+        weights = self._weights
+        m.d.comb += [weights.read.eq(t.pulse(_READ_CLOCK)), weights.tail.eq(t.delay_to(weights_place, _READ_CLOCK))]
         is_chroma = target.map(lambda target: block_target(self._core)(target).plane.any())
         lines = t.run(
             "reconstruct",
-            Reconstruct(sample_format, weight_bits),
-            quantised=Timed(weights.column, across.clock, serial=True),
+            Reconstruct(sample_format, self._weight_bits),
+            quantised=Timed(weights.column, _READ_CLOCK + weights.latency, serial=True),
             mean=mean,
             across=across,
             down=down,

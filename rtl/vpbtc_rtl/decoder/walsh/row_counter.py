@@ -23,7 +23,8 @@ class RowCounter(wiring.Component):
 
     Ports:
         size (`FRAME_SIZE`), has_budget (1 bit): the header's.
-        start (1 bit): pulse: go to a frame's first row.
+        restart (1 bit): go to the first row of a slice.
+        first_stripe: with `restart`, that row's stripe in the frame.
         advance (1 bit): pulse, at most once in four clocks: go to the next row.
         row (`ParserShape.row`): the current row.
 
@@ -32,16 +33,22 @@ class RowCounter(wiring.Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        row = ParserShape.of(core).row
+        self._stripes = range(divide_up(max_height(core), core.stripe_lines))
         super().__init__(
-            {"size": In(FRAME_SIZE), "has_budget": In(1), "start": In(1), "advance": In(1), "row": Out(row)}
+            {
+                "size": In(FRAME_SIZE),
+                "has_budget": In(1),
+                "restart": In(1),
+                "first_stripe": In(self._stripes),
+                "advance": In(1),
+                "row": Out(ParserShape.of(core).row),
+            }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         sample_format, size, row = self._core.sample_format, self.size, self.row
-        planes, stripe_lines = sample_format.planes, self._core.stripe_lines
-        stripes = range(divide_up(max_height(self._core), stripe_lines))
+        planes, stripes = sample_format.planes, self._stripes
         stripe_in_frame, stripe_in_slice = Signal(stripes, reset_less=True), Signal(stripes, reset_less=True)
         plane, is_first, is_last = Signal.like(row.plane), Signal(), Signal()
 
@@ -53,10 +60,10 @@ class RowCounter(wiring.Component):
         with m.If(self.advance & ends_stripe):
             m.d.sync += [plane.eq(0), is_first.eq(is_last)]
             m.d.sync += [stripe_in_frame.eq(stripe_in_frame + 1), stripe_in_slice.eq(stripe_in_slice + 1)]
-        with m.If(self.start | (self.advance & ends_stripe & is_last)):
+        with m.If(self.restart | (self.advance & ends_stripe & is_last)):
             m.d.sync += stripe_in_slice.eq(0)
-        with m.If(self.start):
-            m.d.sync += [plane.eq(0), is_first.eq(1), stripe_in_frame.eq(0)]
+        with m.If(self.restart):
+            m.d.sync += [plane.eq(0), is_first.eq(1), stripe_in_frame.eq(self.first_stripe)]
 
         last_columns = [size.last_column[column_bits(self._core, number) :] for number in range(len(planes))]
         last_columns += last_columns[-1:] * ((1 << len(plane)) - len(planes))

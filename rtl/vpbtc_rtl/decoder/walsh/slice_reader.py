@@ -4,42 +4,36 @@ from __future__ import annotations
 
 from amaranth.hdl import Cat, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core
-from vpbtc.format.framing import SLICE_HEAD_BYTES
 from vpbtc.format.samples import BLOCK_SAMPLES, BLOCK_SIDE, divide_up
 from vpbtc_rtl.decoder.interfaces import block_offer, parser_control
 from vpbtc_rtl.decoder.layouts import FRAME_SIZE, frame_settings, slice_unit_bits
 from vpbtc_rtl.decoder.walsh.field_reader import FieldReader
-from vpbtc_rtl.decoder.walsh.layouts import GROUP_COUNT, ParserShape, parsed_block
+from vpbtc_rtl.decoder.walsh.layouts import GROUP_COUNT, RING_WORDS, ParserShape, parsed_block
 from vpbtc_rtl.decoder.walsh.parser import Parser
+from vpbtc_rtl.decoder.walsh.planes import LANES
 from vpbtc_rtl.decoder.walsh.row_counter import RowCounter
-from vpbtc_rtl.decoder.walsh.slice_end import BIT_IN_UNIT_BITS, SliceEnd
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 from vpbtc_rtl.stream.resizer import Resizer
 
-SLICE_PAUSE = 80
-"""The most clocks that are lost between two slices, with the default byte port. Padding comes on top."""
-_FIFO_WORDS = 16
-"""Half of them are for the words that come after `room` has fallen."""
-_LEAST_WORD_BYTES, MOST_WORD_BYTES = 4, 8
+_SLICE_PAUSE = Parser.overhead + GROUP_COUNT
+"""The parser's own pause, and a block time in which words of the longest blocks catch up with the framing."""
+_WORD_BYTES = (4, 8, 16)
 """The words that the supervisor can read."""
-_STATE = wiring.Signature({"size": Out(FRAME_SIZE), "start": Out(1), "grey": Out(1), "confirmed": Out(1)})
-"""These members of `FRAME_CONTROL`."""
 
 
 class SliceReader(wiring.Component):
-    """Cuts the words of one slice at a time into blocks, or makes up the blocks of a slice that is missing.
+    """Cuts the words of slices into blocks, or makes up the blocks of a slice that is missing.
 
-        i -> FIFO -> parser -> o
-                      ^  |
-            row counter  +-> slice end -> control
+        i -> resizer -> parser -> o
+                         ^  |
+               row counter  +-> control
 
-    Blocks depend on those above them, so a wrong start could not be taken back. No block is read until the supervisor
-    has confirmed the slice, and every slice that is begun is finished.
+    It runs on from one slice into the next before the supervisor has confirmed that. If it is then stopped, no harm is
+    done: a slice's first row needs nothing from the rows before, so it can be started again.
 
     Parameters:
         core: the configuration.
@@ -47,22 +41,26 @@ class SliceReader(wiring.Component):
 
     Ports:
         i (`word_bytes` bytes, no ready): the stream, from the start of a slice.
-        room (1 bit): it can take more. At most 7 words may come after this falls.
+        room (1 bit): it can take more. At most 1 word may come after this falls.
         o (`parsed_block`): a block, as a `Stage` takes it.
-        control (`parser_control`): runs the parser, and tells how far it is. `run` must fall after each slice.
+        control (`parser_control`): runs the parser, and tells how far it is.
         block (`block_offer`): the next block.
-        frame: `size`, `start`, `grey` and `confirmed` of `FRAME_CONTROL`.
+        size (`FRAME_SIZE`): the frame's.
+        stripe_number: the block counter's. When `run` rises, it is that of a slice's first stripe.
         settings (`frame_settings`): the header's.
 
-    Latency: `latency` clocks from `confirmed` to the first block. It gives a block every four clocks.
+    Latency: `latency` clocks from the first word to the first block. It gives a block every four clocks.
     """
 
-    latency = Parser.overhead
+    latency = Parser.latency
 
     def __init__(self, core: Core, turnaround: int) -> None:
         self._core, self._turnaround = core, turnaround
-        self.word_bytes = min(max(core.beat_bytes, _LEAST_WORD_BYTES), MOST_WORD_BYTES)
-        self.unit_bits = slice_unit_bits(core)
+        self._rows = RowCounter(core)
+        self._parser = Parser(ParserShape.of(core), slice_unit_bits(core))
+        self.word_bytes = _word_bytes(core)
+        self.unit_bits = self._parser.shape.unit_bits
+        self.kept_bytes = RING_WORDS * self._parser.shape.word_bits // 8
         super().__init__(
             {
                 "i": In(stream.Signature(8 * self.word_bytes, always_ready=True)),
@@ -70,41 +68,37 @@ class SliceReader(wiring.Component):
                 "o": Out(stream.Signature(parsed_block(core), always_ready=True)),
                 "control": In(parser_control(self.unit_bits)),
                 "block": In(block_offer(core)),
-                "frame": In(_STATE),
+                "size": In(FRAME_SIZE),
+                "stripe_number": In(self._rows.first_stripe.shape()),
                 "settings": In(frame_settings(core)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        frame, position = self.frame, self.block.position
+        position = self.block.position
         stopped = wire(m, "stopped", ~self.control.run)
-        parser = Parser(ParserShape.of(self._core), self.unit_bits + BIT_IN_UNIT_BITS)
-        slice_end = SliceEnd(self.unit_bits)
-        m.submodules.parser = ResetInserter(stopped)(parser)
-        m.submodules.slice_end = ResetInserter(stopped)(slice_end)
-        m.submodules.row_counter = rows = RowCounter(self._core)
+        m.submodules.parser = parser = self._parser
+        m.submodules.row_counter = rows = self._rows
         self._feed_words(m, parser, stopped)
 
         t = Timeline(m, self.block.take, GROUP_COUNT)
         may_take, takes_grey = self._pace(m), Signal()
         was_taken = Cat(t.pulse(clock) for clock in range(GROUP_COUNT - 1)).any()
-        m.d.sync += takes_grey.eq(may_take & frame.grey & ~was_taken)
+        m.d.sync += takes_grey.eq(may_take & position.target.grey & ~was_taken)
         m.d.comb += [
             self.block.take.eq(parser.announced.valid | takes_grey),
-            parser.start.eq(SLICE_HEAD_BYTES),
+            parser.stopped.eq(stopped),
             parser.room.eq(may_take),
-            parser.rows.valid.eq(frame.confirmed),
-            parser.rows.p.eq(rows.row),
-            rows.size.eq(frame.size),
+            parser.row.eq(rows.row),
+            parser.slice_units.eq(self.settings.slice_units),
+            rows.size.eq(self.size),
             rows.has_budget.eq(self.settings.has_budget),
-            rows.start.eq(frame.start),
-            rows.advance.eq(parser.rows.ready | (takes_grey & position.row_end)),
-            slice_end.position.eq(parser.end),
-            slice_end.done.eq(parser.done),
-            slice_end.slice_units.eq(self.settings.slice_units),
-            self.control.unit.eq(slice_end.unit),
-            self.control.slice_done.eq(slice_end.slice_done),
+            rows.restart.eq(stopped),
+            rows.first_stripe.eq(self.stripe_number),
+            rows.advance.eq(parser.next_row),
+            self.control.unit.eq(parser.unit),
+            self.control.slice_done.eq(parser.slice_done),
         ]
 
         announced = parser.announced.p
@@ -122,20 +116,15 @@ class SliceReader(wiring.Component):
         return m
 
     def _feed_words(self, m: Module, parser: Parser, stopped: Value) -> None:
-        """Once the parser has finished, words are dropped here so that they still reach the supervisor."""
-        fifo = SyncFIFO(width=8 * self.word_bytes, depth=_FIFO_WORDS)
+        """While the parser is stopped it drops the words, so they still reach the supervisor."""
         resizer = Resizer(self.word_bytes, parser.shape.word_bits // 8)
-        m.submodules.fifo = ResetInserter(stopped)(fifo)
         m.submodules.resizer = ResetInserter(stopped)(resizer)
-        m.d.sync += self.room.eq(~fifo.level[-2:].any() | parser.done)
         m.d.comb += [
-            fifo.w_en.eq(self.i.valid),
-            fifo.w_data.eq(self.i.p),
-            fifo.r_en.eq(resizer.i.ready),
-            resizer.i.valid.eq(fifo.r_rdy),
-            resizer.i.p.data.eq(fifo.r_data),
+            self.room.eq(parser.wants_words),
+            resizer.i.valid.eq(self.i.valid),
+            resizer.i.p.data.eq(self.i.p),
             resizer.i.p.keep.eq(-1),
-            resizer.o.ready.eq(parser.i.ready),
+            resizer.o.ready.eq(1),
             parser.i.valid.eq(resizer.o.valid),
             parser.i.p.eq(resizer.o.p.data),
         ]
@@ -146,16 +135,25 @@ class SliceReader(wiring.Component):
         is_narrow, may_take = Signal(), Signal()
         rest = Signal(range(self._turnaround))
         m.d.sync += [
-            is_narrow.eq(self.frame.size.last_column < widest_slow_line if widest_slow_line else 0),
+            is_narrow.eq(self.size.last_column < widest_slow_line if widest_slow_line else 0),
             rest.eq(Mux(self.block.take & is_narrow, self._turnaround - GROUP_COUNT, rest - rest.any())),
-            may_take.eq(self.block.allowed & self.frame.confirmed & (rest == 0)),
+            may_take.eq(self.block.allowed & (rest == 0)),
         ]
         return may_take
 
 
-def keeps_up(core: Core) -> bool:
-    """Whether the widest word on each clock is enough for the longest blocks at the rate of the video port."""
-    return core.most_block_bits * core.beat_samples <= 8 * MOST_WORD_BYTES * BLOCK_SAMPLES
+def slice_pause(core: Core) -> int:
+    """The most idle clocks at the output between two slices, with the default byte port and no padding.
+
+    A core that makes samples faster than it sends them is ahead by more than its pause.
+    """
+    return _SLICE_PAUSE if core.beat_samples == LANES else 0
+
+
+def _word_bytes(core: Core) -> int:
+    """The narrowest word that keeps up with the longest blocks, or with the byte port if that is slower."""
+    needed = divide_up(core.most_block_bits * core.beat_samples, 8 * BLOCK_SAMPLES)
+    return next(size for size in _WORD_BYTES if size >= min(needed, core.beat_bytes))
 
 
 def _slow_line(core: Core, turnaround: int) -> int:
