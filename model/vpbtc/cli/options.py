@@ -157,9 +157,6 @@ _CODING: dict[str, dict[str, Any]] = {
 }
 # A core is built before it sees a picture, so these have defaults and limits of their own.
 _CORE_CODING = _CODING | {
-    "bpp": _CODING["bpp"]
-    | {"help": f"{_CODING['bpp']['help']} The {_STEP_MODES} encoder core has no rate control, and refuses it."},
-    "constant": _CODING["constant"] | {"help": f"{_CODING['constant']['help']} No encoder core does this."},
     "depth": _CODING["depth"]
     | {"help": f"The bits of a sample. {_SHALLOW_MODES} stay at {DEFAULT_DEPTH}.  [default: {DEFAULT_DEPTH}]"},
     "bayer": _CODING["bayer"] | {"help": "The pixels are a colour mosaic with this pattern."},

@@ -262,6 +262,11 @@ class Coding:
         return self.uses("quality") and self.step is None and not self.lossless
 
     @property
+    def has_core_rate_control(self) -> bool:
+        """Whether an encoder core with run-time settings takes a budget. That of `walsh` must be built with one."""
+        return self.capabilities.has_rate_control and (self.bpp is not None or not self.uses("step"))
+
+    @property
     def beta_fixed(self) -> int:
         """Beta in units of 2**-BETA_BITS, rounded to the nearest."""
         beta = self.capabilities.beta if self.beta is None else self.beta

@@ -56,11 +56,6 @@ class Mode:
         return self.uses("bpp")
 
     @property
-    def has_core_rate_control(self) -> bool:
-        """Whether its encoder core can too."""
-        return self.has_rate_control and self.has_independent_rows
-
-    @property
     def keeps_depth(self) -> bool:
         """Whether it takes a picture at its own depth where none is given. The other modes take 8 bits then."""
         return self.uses("step")

@@ -15,11 +15,15 @@ from vpbtc_rtl.decoder.walsh.slice_reader import slice_pause
 from vpbtc_rtl.encoder.core import Encoder
 from vpbtc_rtl.encoder.framing.chain import fifo_word_bytes
 from vpbtc_rtl.encoder.input.position import group_beats
+from vpbtc_rtl.encoder.walsh.rate.control import LEAST_BAND_CLOCKS
+from vpbtc_rtl.encoder.walsh.rate.terms import MOST_TERMS_CLOCKS
 from vpbtc_rtl.encoder.walsh.stripe_store import short_stripe, stripe_blocks
 from vpbtc_rtl.export.top import build
 from vpbtc_rtl.registers.register_map import default_height
 
 _LINES_IN_WORDS = {4: "four", 8: "eight", 16: "sixteen"}
+_TERMS_CLOCKS = MOST_TERMS_CLOCKS + 8
+"""From new settings until the rate control of `walsh` has worked out their terms."""
 _RATE_CONTROL_LINE_BEATS = 18
 """With shorter lines, a stripe is over before the rate control has chosen the level of the next."""
 _SMALL_SLICE_BEATS = 512
@@ -59,13 +63,13 @@ def _most_bytes(kind: str, core: Core) -> str:
         coding = core.coding
         width, height = core.width, core.height
     else:
-        coding = replace(core.coding, bpp=None)
+        coding = core.coding if core.coding.constant else replace(core.coding, bpp=None)
         width, height = core.widest_line, default_height(core)
     text = f"{most_bytes(coding, width, height, core.chroma):,} at {width}x{height}"
     if kind == "decoder" and not coding.bare:
         text += f", with slices of {coding.slice_lines} lines"
-    if core.has_run_time_settings and coding.capabilities.has_core_rate_control:
-        text += ", without rate control"
+    if core.has_run_time_settings and coding.has_core_rate_control:
+        text += f" and {coding.bpp:g} bits a pixel" if coding.constant else ", without rate control"
     return text
 
 
@@ -129,11 +133,19 @@ def _blanking(core: Core) -> list[str]:
     needs = _run_time_size_blanking(core) if core.has_run_time_settings else _built_in_size_blanking(core)
     if not core.coding.capabilities.has_independent_rows and (core.has_run_time_settings or _has_short_stripes(core)):
         needs.append(f"up to 60 clocks after a stripe of under {short_stripe(core)} blocks, over all planes")
+    if _has_short_bands(core):
+        needs.append(f"what a stripe lacks of {LEAST_BAND_CLOCKS} clocks, for the rate control")
     if core.camera_gated_clock:
         needs.insert(0, f"{GATED_BLANKING_CLOCKS} clocks of `aclk` between lines and between frames")
     elif core.input == "camera":
         needs.insert(0, "2 clocks of `cam_clk` and about 6 of `aclk` between frames")
     return needs
+
+
+def _has_short_bands(core: Core) -> bool:
+    """Whether a stripe can be over before the rate control of `walsh` has planned the next."""
+    is_short = core.has_run_time_settings or _line_beats(core) * core.stripe_lines < LEAST_BAND_CLOCKS
+    return is_short and core.coding.uses("step") and core.coding.bpp is not None
 
 
 def _has_short_stripes(core: Core) -> bool:
@@ -149,7 +161,7 @@ def _built_in_size_blanking(core: Core) -> list[str]:
         needs.append(f"after a line, the time of {_counted(missing_pixels, 'pixel')}")
     if _row_blocks(core) < core.lanes + 2:
         needs.append("up to 8 clocks after a stripe")
-    if coding.budget and _line_beats(core) < _RATE_CONTROL_LINE_BEATS:
+    if coding.budget and coding.capabilities.has_independent_rows and _line_beats(core) < _RATE_CONTROL_LINE_BEATS:
         needs.append("up to 70 clocks for each stripe, for the rate control")
     if not coding.bare and _line_beats(core) * min(core.height, coding.slice_lines) < _SMALL_SLICE_BEATS:
         needs.append("the time for framing to leave: 32 bytes a frame and up to 25 a slice")
@@ -160,8 +172,10 @@ def _run_time_size_blanking(core: Core) -> list[str]:
     needs = [f"after a frame, the lines that its height lacks of a multiple of {core.stripe_lines}"]
     if _width_multiple(core) > 1:
         needs.append(f"after a line, the pixels that it lacks of a multiple of {_width_multiple(core)}")
-    short_line_beats = 40 if core.coding.capabilities.has_core_rate_control else 8
-    needs.append(f"up to 34 clocks before a frame with lines under {short_line_beats} beats")
+    clocks, beats = (34, 40) if core.coding.has_core_rate_control else (34, 8)
+    if core.coding.uses("step") and core.coding.has_core_rate_control:
+        clocks = beats = _TERMS_CLOCKS
+    needs.append(f"up to {clocks} clocks before a frame with lines under {beats} beats")
     needs.append("up to 70 clocks after a stripe of very short lines")
     return needs
 

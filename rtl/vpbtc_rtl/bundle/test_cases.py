@@ -15,7 +15,7 @@ from vpbtc import golden
 from vpbtc.config import Coding, Core
 from vpbtc.format.framing import COUNTER_LIMIT, UNIT_BYTES
 from vpbtc.format.header import Header
-from vpbtc.format.modes import MAX_QUALITY
+from vpbtc.format.modes import BUDGET_BITS, MAX_QUALITY
 from vpbtc.format.records import rate_record
 from vpbtc.format.samples import BLOCK_SIDE, RGB, block_count, divide_up
 from vpbtc.frame import Frame
@@ -24,7 +24,9 @@ from vpbtc.golden.bits import CodedRow, packer
 from vpbtc.golden.colour import convert
 from vpbtc.golden.decoder import decode_bare
 from vpbtc.golden.framing import framer, slice_head
+from vpbtc.golden.planes import coded_planes
 from vpbtc.golden.rate_control import RateControl
+from vpbtc.golden.walsh.encoder import encode_planes
 from vpbtc_rtl.bundle.faults import (
     SHORT_LINE_BEATS,
     Faults,
@@ -37,6 +39,7 @@ from vpbtc_rtl.bundle.faults import (
 from vpbtc_rtl.bundle.pictures import picture
 from vpbtc_rtl.camera.bus import CameraBus
 from vpbtc_rtl.camera.sensor import as_sent
+from vpbtc_rtl.encoder.settings import budgets
 
 _CLOCK_BUDGET = 16_000
 """Clocks of a core with 4 lanes, before gaps, that a four-state simulator gets through in well under a minute."""
@@ -154,13 +157,17 @@ def _run_time_plans(core: Core, coding: Coding, max_width: int) -> list[_FramePl
     other = coding
     if coding.uses("beta"):
         other = replace(other, beta=0.1)
+    if coding.constant:
+        # Small constant slices need many bits a pixel, to pay for their framing.
+        other = replace(other, bpp=budgets(coding)[-1] / (1 << BUDGET_BITS))
+        return [_FramePlan(coding, max_width, coding.slice_lines), _FramePlan(other, _small_width(core), 38)]
     if coding.reads_quality:
         other = replace(other, bpp=None, quality=14)
     plans = [
         _FramePlan(coding, width=max_width, height=core.stripe_lines * stripes),
         _FramePlan(other, width=_small_width(core), height=10),
     ]
-    if coding.capabilities.has_core_rate_control:
+    if coding.has_core_rate_control:
         plans.append(_FramePlan(replace(coding, quality=None, bpp=1.0), width=min(max_width, 64), height=38))
     return plans
 
@@ -226,7 +233,7 @@ def _top_of_frame(kind: str, core: Core, plan: _FramePlan, lines: int, number: i
         slices = [whole_bytes[: len(whole_bytes) // UNIT_BYTES * UNIT_BYTES]]
     else:
         slices = [
-            framer(header.counter, each, payload, slice_status(faults, each, coding.slice_lines))
+            framer(header.counter, each, payload, slice_status(faults, each, coding.slice_lines), header.slice_bytes)
             for each, payload in enumerate(payloads)
         ]
     return _encoder_case(coding, pixels, header, slices, faults)
@@ -239,12 +246,17 @@ def _numbered(coding: Coding, number: int) -> Coding:
 
 def _coded_stripes(coding: Coding, header: Header, top: Frame) -> list[list[CodedRow]]:
     """The coded rows of the top of the frame with this header, indexed [stripe][plane]."""
-    if coding.budget:
-        # The rate control plans for the whole frame, so it must be told the whole height.
+    # A rate control plans for the whole frame, so it must be told the whole height.
+    if coding.budget and coding.capabilities.has_independent_rows:
         control = RateControl(coding, header.width, header.height, header.chroma)
         blocks_by_plane = [stages.line_buffer(plane) for plane in convert(top, header.chroma).planes]
         return control.code_frame(list(zip(*blocks_by_plane, strict=True)))
-    rows_by_plane = golden.Encoder(coding).code(top).planes
+    if coding.budget:
+        planes = coded_planes(convert(top, header.chroma), replace(header, height=top.height))
+        slices = divide_up(top.height, header.slice_lines)
+        rows_by_plane = encode_planes(list(map(stages.line_buffer, planes)), header, coding.fifo_bytes, slices)
+    else:
+        rows_by_plane = golden.Encoder(coding).code(top).planes
     return [list(stripe) for stripe in zip(*rows_by_plane, strict=True)]
 
 
@@ -267,7 +279,7 @@ def _at_another_quality(coding: Coding, frame: Frame, stripe: int) -> bytes:
 
 
 def _within_a_budget(coding: Coding, top: Frame, header: Header) -> tuple[Header, list[bytes]]:
-    """The header and the payloads of the top of a frame, with a step that changes from segment to segment."""
+    """The header and the payloads of the top of a frame, with a step that changes from band to band."""
     bpp = _BUDGET_SHARE * header.depth * header.sample_format.samples_per_pixel
     coded = golden.Encoder(replace(coding, quality=None, bpp=bpp)).code(top)
     slices = [coded.header.rows(number) for number in range(coded.header.slices)]

@@ -184,12 +184,15 @@ class CameraEncoder(wiring.Component):
         """High if the header of a new frame could be made without stopping the input."""
         if self._core.coding.bare:
             return Const(1)
-        can_number = self._skip_frame_numbers(m, gate, frame_started)
+        # A frame that the coder may yet refuse counts only from its header on. None is admitted in between.
+        header_sent, refused = self._encoder.blocks["framer"].header_sent, self._encoder.refused
+        can_number = self._skip_frame_numbers(m, gate, frame_started if refused is None else header_sent)
         if not self._core.has_run_time_settings:
             return can_number
         # New settings would make the input wait until the header with the old ones has left.
         header_pending = Signal()
-        m.d.sync += header_pending.eq(frame_started | (header_pending & ~self._encoder.blocks["framer"].header_sent))
+        released = header_sent if refused is None else header_sent | refused
+        m.d.sync += header_pending.eq(frame_started | (header_pending & ~released))
         return can_number & ~header_pending
 
     def _skip_frame_numbers(self, m: Module, gate: Gate, frame_started: Value) -> Value:
@@ -232,7 +235,7 @@ def start_bytes(core: Core, capacity: int) -> int:
         if is_built_in:
             rate_control_guards_fifo = coding.budget > 0 and coding.fifo_bytes < frame_bytes
         else:
-            rate_control_guards_fifo = coding.capabilities.has_core_rate_control
+            rate_control_guards_fifo = coding.has_core_rate_control
         if rate_control_guards_fifo:
             # The rate control keeps within this on a link that holds its pace, so such a link loses no frame.
             return coding.fifo_bytes - 1

@@ -22,7 +22,7 @@ from amaranth.hdl import Cat, Module, Mux
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from vpbtc.config import Core
+from vpbtc.config import Coding, Core
 from vpbtc.format.framing import UNIT_BYTES
 from vpbtc.format.packets import full_packet_bytes
 from vpbtc_rtl.encoder.framing.chain import chunk_framing_blocks, framing_blocks
@@ -31,7 +31,7 @@ from vpbtc_rtl.encoder.input.chain import input_bits, input_blocks
 from vpbtc_rtl.encoder.layouts import End, Place
 from vpbtc_rtl.encoder.modes import coder_class
 from vpbtc_rtl.encoder.modes.walsh import LINE_BUFFER_CLOCKS, Walsh
-from vpbtc_rtl.encoder.settings import PORTS
+from vpbtc_rtl.encoder.settings import PORTS, budget_meaning
 from vpbtc_rtl.search.tie import COUNTS
 from vpbtc_rtl.stream.beats import byte_beat, pixel_meaning, video_beat
 from vpbtc_rtl.stream.reset_gate import connect_port
@@ -53,6 +53,15 @@ _PORT_MEANINGS = {
 _RGB_MEANING = "pixels in raster order, the leftmost lowest; G, B, R from the low end"
 _SLICE_MEANING = "last beat of a slice; a frame's header goes with its first slice"
 _PACKET_MEANING = "last beat of a slice, or of {size} bytes of it; a frame's header goes with its first slice"
+
+
+def _walsh_meanings(coding: Coding) -> dict[str, str]:
+    quality = "0 to 15" if coding.reads_quality else "not read: the step is built in"
+    if coding.has_core_rate_control:
+        quality = (
+            "not read: constant slices need a budget" if coding.constant else "0 to 15; read while cfg_budget is 0"
+        )
+    return {"cfg_quality": quality, "cfg_budget": budget_meaning(coding)}
 
 
 class Encoder(wiring.Component):
@@ -103,10 +112,7 @@ class Encoder(wiring.Component):
         elif meaning := pixel_meaning(core):
             self.port_meanings["s_axis_tdata"] = meaning
         if has_store:
-            self.port_meanings["cfg_quality"] = (
-                "0 to 15" if core.coding.reads_quality else "not read: the step is built in"
-            )
-            self.port_meanings["cfg_budget"] = "must be 0: this core has no rate control"
+            self.port_meanings |= _walsh_meanings(core.coding)
         if core.packet_bytes:
             size = full_packet_bytes(core.packet_bytes, core.beat_bytes)
             self.port_meanings["m_axis_tlast"] = _PACKET_MEANING.format(size=size)
@@ -126,6 +132,8 @@ class Encoder(wiring.Component):
         super().__init__(members)
         self.ends_frame_or_slice = self.blocks["exit"].o.p.last
         """What `o.last` would be without `core.packet_bytes`."""
+        self.refused = getattr(coder, "refused", None)
+        """Pulses for a frame that the coder drops for its settings. None if it never does."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -179,14 +187,19 @@ class Encoder(wiring.Component):
         else:
             framer = self.blocks["framer"]
             m.d.comb += framer.frame_settings.eq(conditioner.frame_settings)
-            if self._core.coding.constant:
-                m.d.comb += framer.slice_units.eq(conditioner.frame_settings.slice_units)
-            m.d.comb += conditioner.release.eq(self._freezer.hold_pulse(m, framer.header_sent))
+            release = self._freezer.hold_pulse(m, framer.header_sent)
+            if self.refused is not None:
+                m.d.comb += framer.slice_units.eq(coder.slice_units)
+                release |= self.refused
+            m.d.comb += conditioner.release.eq(release)
 
     def _report(self, m: Module) -> None:
         """Drive `status` and `count`."""
         # A frozen conditioner keeps a pulse high, which must count once.
         faults = Mux(self._freezer.running, self.blocks["conditioner"].faults.as_value(), 0)
         m.d.sync += self.status.eq(Mux(self.status_clear, 0, self.status) | faults)
+        if self.refused is not None:
+            with m.If(self.refused):
+                m.d.sync += self.status.bad_setting.eq(1)
         if (tie := self._freezer.tie) is not None:
             m.d.comb += [tie.clear.eq(self.status_clear), self.count.eq(tie.counts)]

@@ -41,7 +41,12 @@ REGISTERS = {
     "height": Register(0x48, 16, "read, write", "lines, 1 to 16384"),
     "quality": Register(0x4C, 4, "read, write", "0 to 15; used while BUDGET is 0"),
     "beta": Register(0x50, 16, "read, write", "Weber threshold times 4096, 0 to 2048"),
-    "budget": Register(0x54, 16, "read, write", "bits a pixel times 256, 128 to 768, or 0 for no rate control"),
+    "budget": Register(
+        0x54,
+        16,
+        "read, write",
+        "bits a pixel times 256, as cfg_budget; 0 for no rate control",
+    ),
     "searches": Register(0x80, 32, "read", "blocks searched since the last write to STATUS; wraps"),
     "distances": Register(0x84, 32, "read", "distances computed for them; wraps"),
 }

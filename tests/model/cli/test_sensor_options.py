@@ -263,9 +263,8 @@ def test_verify_checks_what_encode_writes(command, pictures, options, modes, ful
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--bpp 2", "no rate control"),
-        ("--bpp 2 --constant", "no rate control"),
-        ("--pixels-per-clock 8", "use --pixels-per-clock 4"),
+        ("--bpp 9", "above the 8 bits a pixel"),
+        ("--pixels-per-clock 16", "use --pixels-per-clock 8"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")

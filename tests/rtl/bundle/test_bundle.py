@@ -80,6 +80,12 @@ CASES = {
     "mosaic": ("encoder", core_of("ambtc", (18, 26), depth=9, bayer="rggb", slice_lines=8, target="asic"), WHOLE),
     "deep-camera": ("encoder", core_of("ambtc", (8, 4), depth=10, input="camera", pixels_per_clock=1), WHOLE),
     "mosaic-decoder": ("decoder", core_of("vpbtc", (10, 66), depth=11, bayer="gbrg", registers=True), WHOLE),
+    "walsh-budget": ("encoder", core_of("walsh", (24, 1080), bpp=3, slice_lines=8, target="asic"), TOP),
+    "walsh-constant": (
+        "encoder",
+        core_of("walsh", bpp=4, constant=True, slice_lines=8, max_width=24, input="camera", registers=True),
+        WHOLE,
+    ),
     "walsh-decoder": ("decoder", core_of("walsh", (21, 1080), registers=True, target="asic"), TOP),
     "bare-decoder": ("decoder", core_of("fixed", bare=True, max_width=21, registers=True, bytes_per_beat=4), WHOLE),
 }

@@ -15,7 +15,7 @@ from vpbtc.golden.walsh.transform import transform
 from vpbtc.tables import walsh
 from vpbtc_rtl.encoder.walsh import means
 from vpbtc_rtl.encoder.walsh.beats import GROUP_ORDER, by_lane, lane_names, serial_ports
-from vpbtc_rtl.encoder.walsh.codes import block_codes, block_level
+from vpbtc_rtl.encoder.walsh.codes import block_codes, block_level, level_guess
 from vpbtc_rtl.encoder.walsh.groups import Classes, Ranks
 from vpbtc_rtl.encoder.walsh.quantiser import Quantiser
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER, Transform
@@ -59,9 +59,20 @@ def test_transform(bits, fraction, lanes, latency, rng):
     assert stage.latency == latency
 
 
+@EITHER_WIDTH
+def test_a_transform_that_is_exact_for_some_blocks(lanes, rng):
+    blocks = np.concatenate([rng.integers(0, 256, (60, 16)), 255 * rng.integers(0, 2, (60, 16))])
+    is_exact = rng.random(len(blocks)) < 0.5
+    weights = np.where(is_exact[:, None], transform(blocks) << 2, transform(blocks << 2))
+    given = by_lane("sample", np.moveaxis(blocks.reshape(len(blocks), -1, lanes), 2, 0)) | {"is_exact": is_exact}
+    actual, order = run_stage(Transform(8, 2, lanes, switches=True), given, rng), TRANSFORM_ORDER[lanes]
+    actual[f"weight{4 * order.index(0)}"][:, 0] = actual.pop("mean")[:, 0]
+    assert_same(actual, in_lanes("weight", weights, [12] * lanes, order))
+
+
 @pytest.mark.parametrize(
     ("indices", "lanes"),
-    [*product([[LOSSLESS], [1], [8], [10], [15], [39], range(1, 40)], [4]), (range(6, 20), 8)],
+    [*product([[LOSSLESS], [1], [8], [10], [15], [39], range(40)], [4]), (range(6, 20), 8)],
     ids=str,
 )
 def test_quantiser(indices, lanes, rng):
@@ -76,6 +87,8 @@ def test_quantiser(indices, lanes, rng):
     residuals[:2] = [[-4096], [4096]]
     residuals = np.clip(residuals, -limits, limits - 1)
     residuals[:, walsh.MEAN] = 0
+    if len(indices) > 1:
+        residuals[index == LOSSLESS] &= -4
     in_quarters = residuals << walsh.FRACTION_BITS * (indices == [LOSSLESS])
     given = in_lanes("residual", residuals, widths) | {"index": index}
     expected = in_lanes("folded", groups.fold(quantiser.quantise(in_quarters, index)), [32] * lanes)
@@ -181,8 +194,9 @@ class Codes(Stage):
 
     def build(self, t, top_class, size, above, **flags):
         classes = [flags.pop(port) for port in lane_names("class", self.lanes // 4)]
-        level = block_level(t, top_class, size)
-        return block_codes(t, level, above, size, top_class, classes, means.Edges(**flags)).joined(t)._asdict()
+        level, edges = block_level(t, top_class, size), means.Edges(**flags)
+        guess = level_guess(t, level, above, edges)
+        return block_codes(t, level, guess, size, top_class, classes, edges).joined(t)._asdict()
 
 
 @pytest.mark.parametrize("settings", [{"lossless": True}, {"quality": 4}], ids=str)

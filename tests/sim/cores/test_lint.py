@@ -28,6 +28,7 @@ if os.environ.get("VPBTC_EXHAUSTIVE"):
         ("encoder", "fixed", 8, {"search": "table", "width": 31}),
         ("encoder", "walsh", 4, {"width": 1920, "height": 1080}),
         ("encoder", "walsh", 2, {"chroma": "422", "depth": 16, "lossless": True}),
+        ("encoder", "walsh", 8, {"bpp": 3, "constant": True, "max_width": 640}),
         ("decoder", "walsh", 4, {"width": 16, "height": 8}),
         ("decoder", "ambtc", 2, {"bytes_per_beat": 1}),
         ("decoder", "vpbtc", 1, {"bytes_per_beat": 16}),

@@ -21,11 +21,17 @@ from vpbtc.tables.walsh import FRACTION_BITS, MEAN
 from vpbtc.tables.walsh_rate import EXACT_UP_TO
 
 
-def encode_planes(blocks: list[Ints], header: Header, fifo_bytes: int | None) -> list[list[CodedRow]]:
-    """Code the planes of a frame, each indexed [block row, block, sample]. The result is indexed [plane][row]."""
+def encode_planes(
+    blocks: list[Ints], header: Header, fifo_bytes: int | None, top_slices: int | None = None
+) -> list[list[CodedRow]]:
+    """Code the planes of a frame, each indexed [block row, block, sample]. The result is indexed [plane][row].
+
+    Under a budget, `top_slices` stops after that many. No slice depends on a later one, so `blocks` may end there.
+    """
     frame = FrameCoder(blocks, header)
     if header.budget:
-        period, slices = Period.of(header, fifo_bytes), [slice_rows(header, n) for n in range(header.slices)]
+        period = Period.of(header, fifo_bytes)
+        slices = [slice_rows(header, number) for number in range(top_slices or header.slices)]
         for rows in slices if header.slice_bytes else [list(chain(*slices))]:
             _PeriodCoder(frame, period).code(rows)
     else:
@@ -100,7 +106,7 @@ class _PeriodCoder:
                 is_exact=is_exact[number],
                 has_own_means=band[0].is_first or len(band) > len(header.shapes),
             )
-            is_exact.append(plan.index <= EXACT_UP_TO)
+            is_exact.append(plan.step_index <= EXACT_UP_TO)
             self._account.earn(plan.earned)
             level = self._account.level
             for row in band:
@@ -109,7 +115,7 @@ class _PeriodCoder:
     def _code_row(self, row: Row, plan: Plan) -> CodedRow:
         """A block's bits do not depend on later ones. So the row is coded again if it turns coarse on the way."""
         header, account = self._frame.header, self._account
-        given = replace(self._frame.row_input(row, plan.index), coarse_from=0 if plan.is_coarse else row.blocks)
+        given = replace(self._frame.row_input(row, plan.step_index), coarse_from=0 if plan.is_coarse else row.blocks)
         bits = (coded := encode_row(given, header)).lengths.sum(axis=1)
         for column in range(row.blocks):
             if column < given.coarse_from and account.level > plan.limit:

@@ -53,7 +53,7 @@ def cost_curve(bins: Ints, least_cost: int, header: Header) -> Ints:
 class Plan(NamedTuple):
     """What is decided for a band before its first block is coded."""
 
-    index: int
+    step_index: int
     is_coarse: bool
     """Whether all its blocks are coarse."""
     earned: int

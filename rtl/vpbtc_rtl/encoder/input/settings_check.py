@@ -7,14 +7,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Coding
-from vpbtc.format.modes import BETA_BITS, BUDGET_BITS, MAX_BETA, MAX_BPP, MIN_BPP
+from vpbtc.format.modes import BETA_BITS, MAX_BETA
 from vpbtc.format.samples import MAX_SIDE
-from vpbtc_rtl.encoder.settings import PORTS, with_request
+from vpbtc_rtl.encoder.settings import PORTS, budgets, with_request
 from vpbtc_rtl.stream.beats import video_beat
 
 _MAX_BETA = int(MAX_BETA * (1 << BETA_BITS))
-_MIN_BUDGET = int(MIN_BPP * (1 << BUDGET_BITS))
-_MAX_BUDGET = int(MAX_BPP * (1 << BUDGET_BITS))
 
 
 class SettingsCheck(wiring.Component):
@@ -64,10 +62,11 @@ class SettingsCheck(wiring.Component):
         if self._coding.uses("beta"):
             bad |= cfg.beta > _MAX_BETA
             m.d.comb += settings.beta.eq(cfg.beta)
-        if self._coding.capabilities.has_core_rate_control:
-            controlled = cfg.budget != 0
-            bad |= controlled & ((cfg.budget < _MIN_BUDGET) | (cfg.budget > _MAX_BUDGET))
-            m.d.comb += [settings.budget.eq(cfg.budget), settings.quality.eq(Mux(controlled, 0, cfg.quality))]
+        if self._coding.has_core_rate_control:
+            allowed, controlled = budgets(self._coding), cfg.budget != 0
+            bad |= (controlled | self._coding.constant) & ((cfg.budget < allowed[0]) | (cfg.budget > allowed[-1]))
+            m.d.comb += settings.budget.eq(cfg.budget[: allowed[-1].bit_length()])
+            m.d.comb += settings.quality.eq(Mux(controlled, 0, cfg.quality))
         else:
             if self._coding.capabilities.has_rate_control:
                 bad |= cfg.budget != 0  # A budget that the core cannot keep must not be ignored.

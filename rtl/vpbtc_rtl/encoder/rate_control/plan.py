@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Const, Module, Mux, Value, signed
 from amaranth.utils import exact_log2
 
 from vpbtc.config import Core
@@ -15,7 +15,8 @@ from vpbtc.tables.rate_control import MARGIN_LINES, MARGIN_SHIFT, RATION_HALF_LI
 from vpbtc_rtl.encoder.rate_control.logarithms import LEVEL_BITS, constant_level, constant_log
 from vpbtc_rtl.encoder.settings import Settings
 from vpbtc_rtl.pipeline.arithmetic import tabulate
-from vpbtc_rtl.pipeline.timeline import Timeline
+from vpbtc_rtl.pipeline.sequential import multiply, times
+from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 
 SETTLE = 32
 """Clocks from new settings to their plan."""
@@ -78,23 +79,26 @@ def run_time_plan(m: Module, core: Core, settings: Settings) -> Plan:
     width = settings.width[: max_width.bit_length()]
     last_stripe = t.register("last_stripe", (settings.height - 1)[_BLOCK_SHIFT : exact_log2(MAX_SIDE)])
 
-    gross, clock = _multiply(t, "gross", width, settings.budget, 0, most_line << BUDGET_BITS)
-    net = t.register("net", gross[BUDGET_BITS:] - line_overhead(core.coding.slice_lines, core.chroma))
+    budget = Timed(settings.budget[: int(MAX_BPP * (1 << BUDGET_BITS)).bit_length()], 0)
+    gross = multiply(t, "gross", Timed(width, 0), budget, most_line << BUDGET_BITS)
+    net = t.register("net", gross.value[BUDGET_BITS:] - line_overhead(core.coding.slice_lines, core.chroma))
     line = t.register("line", Mux(net[-1], 0, net[: most_line.bit_length()]))
-    all_lines, clock = _multiply(t, "all_lines", line, settings.height, clock + 2, most_frame)
+    product = multiply(t, "all_lines", Timed(line, gross.clock + 2), Timed(settings.height, 0), most_frame)
+    all_lines = product.value
 
     flat = flat_stripe(core, width)
-    flat_rest, _ = _multiply(t, "flat_rest", flat, last_stripe, 1, (1 << (len(flat) + len(last_stripe))) - 1)
+    most_flat = (1 << (len(flat) + len(last_stripe))) - 1
+    flat_rest = multiply(t, "flat_rest", Timed(flat, 0), Timed(last_stripe, 1), most_flat).value
     few_lines = t.register("few_lines", settings.height < (MARGIN_LINES << MARGIN_SHIFT))
-    full_margin = t.register("full_margin", _times(line, MARGIN_LINES))
+    full_margin = t.register("full_margin", times(line, MARGIN_LINES))
     margin = t.register("margin", Mux(few_lines, all_lines[MARGIN_SHIFT:][: len(full_margin)], full_margin))
-    assert clock + 2 <= SETTLE
+    assert product.clock + 2 <= SETTLE
 
-    coarse_budget = settings.budget[_COARSE_BUDGET_SHIFT:]
+    coarse_budget = budget.value[_COARSE_BUDGET_SHIFT:]
     return Plan(
         line=line,
         frame=t.register("frame", all_lines - FRAME_BITS),
-        ration=t.register("ration", _times(line, RATION_HALF_LINES)[1:]),
+        ration=t.register("ration", times(line, RATION_HALF_LINES)[1:]),
         reserve=t.register("reserve", margin + flat_rest),
         width=width,
         last_stripe=last_stripe,
@@ -106,26 +110,3 @@ def _first_level(core: Core, coarse_budget: int) -> int:
     """The level at which a typical picture, of one bit a pixel, fits. A flat block's bit is a sixteenth a sample."""
     beyond_flat = coarse_budget - core.lanes // core.pixels_per_clock
     return constant_level(constant_log(2 * beyond_flat) - constant_log(2 << _COARSE_BUDGET_SHIFT))
-
-
-def _times(value: Value, factor: int) -> Value:
-    """A product with a small constant, as a sum of shifted copies."""
-    first, *others = (value << bit for bit in range(factor.bit_length()) if (factor >> bit) & 1)
-    return sum(others, first)[: len(value) + factor.bit_length()]
-
-
-def _multiply(t: Timeline, name: str, a: Value, b: Value, clock: int, most: int) -> tuple[Value, int]:
-    """`a * b` by shift and add, one bit of `b` a clock from `clock` on. The product is at most `most`.
-
-    Returns the product, and the clock from which it stays.
-    """
-    m, end = t.m, clock + len(b)
-    product = Signal(range(most + 1), name=name, reset_less=True)
-    bits = Signal(len(b), name=f"{name}_bits", reset_less=True)
-    running = Signal(name=f"{name}_running")
-    m.d.sync += running.eq(t.pulse(clock) | (running & ~t.pulse(end)))
-    with m.If(t.pulse(clock)):
-        m.d.sync += [product.eq(0), bits.eq(b)]
-    with m.Elif(running):
-        m.d.sync += [product.eq(Cat(0, product) + Mux(bits[-1], a, 0)), bits.eq(bits << 1)]
-    return product, end + 1

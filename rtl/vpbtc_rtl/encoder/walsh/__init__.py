@@ -10,6 +10,7 @@
     groups         ranks and classes
     codes          the three prefix codes of a block
     late_fields    all fields in the order of the stream, as chunks for the packer
+    rate           the rate control
     beats          the timing that they share
 
 A block is four beats, with a line or a group of weights in each, or at 8 lanes two beats with two in each.

@@ -91,14 +91,24 @@ def block_level(t: Timeline, top: Timed, size: Timed) -> Timed:
     return t.step("level", level, top, size)
 
 
+def level_guess(t: Timeline, level: Timed, above: Timed, edges: Edges) -> Timed:
+    """`above` is the level of the block above. Latency: 1 clock."""
+
+    def guess(left: Value, _: Value, above: Value, at_left: Value, at_top: Value) -> Value:
+        middle = (Cat(1, left) + Cat(1, above))[2:]
+        return Mux(at_top, Mux(at_left, walsh.FIRST_LEVEL, left), Mux(at_left, above, middle))
+
+    return step_with_left(t, "level_guess", guess, level, above, edges.left, edges.top)
+
+
 def block_codes(
-    t: Timeline, level: Timed, above: Timed, size: Timed, top: Timed, classes: Sequence[Timed], edges: Edges
+    t: Timeline, level: Timed, guess: Timed, size: Timed, top: Timed, classes: Sequence[Timed], edges: Edges
 ) -> BlockCodes:
-    """`above` is the level of the block above, and `classes` are those of `Classes`.
+    """`guess` comes from `level_guess`, and `classes` are those of `Classes`.
 
     Latency: 7 clocks from `classes`.
     """
-    first, second = _level_and_size(t, level, above, size, edges)
+    first, second = _level_and_size(t, level, guess, size, edges)
     profile = _profile(t, top, classes)
 
     def head(first: Value, length: Value, second: Value) -> Value:
@@ -114,12 +124,8 @@ def block_codes(
     )
 
 
-def _level_and_size(t: Timeline, level: Timed, above: Timed, size: Timed, edges: Edges) -> tuple[Code, Code]:
+def _level_and_size(t: Timeline, level: Timed, for_level: Timed, size: Timed, edges: Edges) -> tuple[Code, Code]:
     """The two share one ROM, which they read on successive clocks."""
-
-    def level_guess(left: Value, _: Value, above: Value, at_left: Value, at_top: Value) -> Value:
-        middle = (Cat(1, left) + Cat(1, above))[2:]
-        return Mux(at_top, Mux(at_left, walsh.FIRST_LEVEL, left), Mux(at_left, above, middle))
 
     def size_guess(left: Value, _: Value, at_left: Value) -> Value:
         return Mux(at_left, walsh.FIRST_SIZE, left)
@@ -129,7 +135,6 @@ def _level_and_size(t: Timeline, level: Timed, above: Timed, size: Timed, edges:
         of_level = Cat(_widened(level), _widened(for_level), at_bottom & ~at_top, 0)
         return Mux(t.pulse(clock), of_level, Cat(_widened(size), _widened(for_size), at_top & ~at_bottom, 1))
 
-    for_level = step_with_left(t, "level_guess", level_guess, level, above, edges.left, edges.top)
     for_size = step_with_left(t, "size_guess", size_guess, t.combine(lambda size, _: size, size, level), edges.left)
     clock = for_level.clock
     chosen = t.register("request", t.combine(request, for_level, level, for_size, size, edges.top, edges.bottom).value)

@@ -50,11 +50,15 @@ def chunk_latency(clocks: int) -> int:
 
 
 class Groups(NamedTuple):
-    """All are serial. The last two have an item for each group of a beat."""
+    """The first three are serial. Ranks and classes have an item for each group of a beat."""
 
     folded: Sequence[Timed]
     ranks: Sequence[Timed]
     classes: Sequence[Timed]
+    step: Timed | None = None
+    """With a rate control: the step field, below a bit that says whether it is sent. It joins the field of group 3."""
+    is_dropped: Timed | None = None
+    """Likewise: the block sends neither a step nor groups."""
 
 
 class ChunkPlan(NamedTuple):
@@ -66,6 +70,17 @@ class ChunkPlan(NamedTuple):
     mean_bits: int
     clocks: int
     """The block time."""
+    step_bits: int = 0
+    """Those of a step field, if one can be sent."""
+
+    @property
+    def group_3_bits(self) -> int:
+        return self.step_bits + LANES * self.planes
+
+    @property
+    def carried_unit(self) -> int:
+        """A long field of group 3 has a multiple of this many bits."""
+        return 1 if self.step_bits else LANES
 
     @property
     def slots(self) -> int:
@@ -84,11 +99,11 @@ class ChunkPlan(NamedTuple):
     @property
     def group_bits(self) -> int:
         """The longest field. A group that is raised lies three classes below the top, so it is no longer."""
-        return max(LANES * self.planes, self.kept_bits)
+        return max(self.group_3_bits, self.kept_bits)
 
     def overflow(self, word_bits: int) -> int:
-        """The bits of group 3, in whole planes, that do not fit beside the longest lead. They lead the next chunk."""
-        return max(LANES * self.planes - (word_bits - self.lead_bits) // LANES * LANES, 0)
+        """The bits of group 3, in whole units, that do not fit beside the longest lead. They lead the next chunk."""
+        return max(self.group_3_bits - (word_bits - self.lead_bits) // self.carried_unit * self.carried_unit, 0)
 
     def fits(self, word_bits: int) -> bool:
         if self.clocks > BEATS:
@@ -105,7 +120,7 @@ class ChunkPlan(NamedTuple):
         if self.clocks == BEATS:
             return ChunkBits(word_bits, self.lead_bits, self.group_bits, CODES_BITS)
         rest = self.group_bits + max(CODES_BITS, self.mean_bits + self.group_bits)
-        return ChunkBits(word_bits, self.lead_bits, rest, 2 * CODES_BITS + LANES * self.planes)
+        return ChunkBits(word_bits, self.lead_bits, rest, 2 * CODES_BITS + self.group_3_bits)
 
 
 class _Slot(NamedTuple):
@@ -192,6 +207,10 @@ class _Turns:
             t.m.d.sync += address.eq(add(address, Const(1), len(address)))
         return read.data
 
+    def while_read(self, name: str, x: Timed) -> Value:
+        """`x`, on all clocks on which the block's turn reads a group."""
+        return self._t.register(f"late_{name}", _at(self._t, x, self.after - 2), self.after - 2)
+
     def held(self, name: str, x: Timed) -> Value:
         """`x`, from the first slot with a mean in the block's turn until the turn's end."""
         clock = self.codes_clock + self._t.clocks - 1
@@ -223,12 +242,17 @@ def chunks(
     turns = _Turns(t, max(x.clock for x in codes), opens_slice, tag)
     fields = [_group_field(t, plan, turns, groups, place) for place in range(plan.slots)]
     field, length = fields[-1]
+    is_sent: Value = Const(1)
+    if groups.is_dropped is not None:
+        is_sent = ~turns.while_read("is_dropped", groups.is_dropped)
+        has_group_0 = turns.flag("has_group_0", is_sent)
+        field, length = Mux(has_group_0, field, 0), Mux(has_group_0, length, 0)
     group_0 = turns.ordinary.register("group_0", field[: plan.kept_bits], 1)
     group_0_length = turns.ordinary.register("group_0_length", length[: plan.kept_bits.bit_length()], 1)
     for place, (field, length) in enumerate(fields):
         # What an ordinary turn first reads from the last place is group 0, which it keeps.
         is_read = turns.reading(turns.ordinary, range(plan.slots if place == plan.slots - 1 else 0, BEATS))
-        has_group = turns.flag("has_group", is_read | turns.reading(turns.last))
+        has_group = turns.flag("has_group", is_sent & (is_read | turns.reading(turns.last)))
         fields[place] = Mux(has_group, field, 0), Mux(has_group, length, 0)
     if plan.slots > 1:
         # An ordinary turn has each group one slot later than a last turn has it.
@@ -354,21 +378,26 @@ def _group_field(t: Timeline, plan: ChunkPlan, turns: _Turns, groups: Groups, pl
     # Above its three lowest planes, a group that has a rank has only zeros too.
     low_bits = LANES * walsh.FEWEST_PLANES
     field = Cat(Mux(is_ranked, rank, as_planes[:low_bits]), as_planes[low_bits:])
+    if groups.step is not None and place == 0:
+        step = _at(t, groups.step, clock)
+        has_step = wire(t.m, "has_step", t.pulse(clock) & step[-1])
+        field = Mux(has_step, Cat(step[:-1], field), field)[: plan.group_bits]
+        length = add(length, Mux(has_step, plan.step_bits, 0), len(length))
     waited = turns.serial(f"fields{place}", Timed(Cat(length, field), clock, serial=True), turns.read_address(place))
     return waited[len(length) :], waited[: len(length)]
 
 
 def _carry_over(t: Timeline, turns: _Turns, plan: ChunkPlan, overflow: int, slot: _Slot) -> _Slot:
     """Move the top `overflow` bits of group 3 to the start of the next chunk's lead."""
-    m, room = t.m, LANES * plan.planes - overflow
+    m, room, unit = t.m, plan.group_3_bits - overflow, plan.carried_unit
     field, length = wire(m, "whole_field", slot.rest), wire(m, "whole_length", slot.rest_length)
-    in_first, planes = turns.flag("is_group_3", turns.reads(0)), length[ceil_log2(LANES) :]
-    is_long = in_first & tabulate(lambda planes: LANES * planes > room, planes)
+    in_first, units = turns.flag("is_group_3", turns.reads(0)), length[ceil_log2(unit) :]
+    is_long = in_first & tabulate(lambda units: unit * units > room, units)
     carried = t.register("carried", Mux(in_first, field[room : room + overflow], 0))
-    carried_planes = Signal(range(overflow // LANES + 1))
-    excess = tabulate(lambda planes: max(planes - room // LANES, 0), planes, len(carried_planes))
-    m.d.sync += carried_planes.eq(Mux(in_first, excess, 0))
-    carried_bits = Cat(Const(0, ceil_log2(LANES)), carried_planes)
+    carried_units = Signal(range(overflow // unit + 1))
+    excess = tabulate(lambda units: max(units - room // unit, 0), units, len(carried_units))
+    m.d.sync += carried_units.eq(Mux(in_first, excess, 0))
+    carried_bits = Cat(Const(0, ceil_log2(unit)), carried_units)
 
     lead = wire(m, "plain_lead", slot.lead)
     width = overflow + plan.mean_bits

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 
+from vpbtc.tables.walsh import FRACTION_BITS
 from vpbtc_rtl.encoder.walsh.beats import bit_length, fold, step_with_left
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 
@@ -117,6 +118,12 @@ def mean_fields(t: Timeline, own: Timed, below: Timed, edges: Edges) -> MeanFiel
         "below_field", lambda error, top, bottom: field(error, ~bottom, ~top), below, edges.top, edges.bottom
     )
     return MeanFields(own.map(lambda x: x[:-1]), below.map(lambda x: x[:-1]), t.step("size", size, own, below))
+
+
+def whole_ramp(ramp: Value, is_lossless: Value) -> Value:
+    """A prediction in quarters, rounded to whole units in a lossless block."""
+    rounded = ramp + is_lossless.shift_left(FRACTION_BITS - 1)
+    return Cat(Mux(is_lossless, 0, ramp[:FRACTION_BITS]), rounded[FRACTION_BITS:]).as_signed()
 
 
 def ramp_predictions(

@@ -35,7 +35,7 @@ def most_planes(width: int, indices: Collection[int]) -> int:
     """The bits of the greatest folded value that a signed residual of this width can give."""
     finest = min(indices)
     if finest == LOSSLESS:
-        return width
+        return width if max(indices) == LOSSLESS else width - walsh.FRACTION_BITS
     greatest = ((1 << (width - 1)) + _rounding(finest)) // step_quarters(finest)
     return max((2 * greatest).bit_length(), walsh.FEWEST_PLANES)
 
@@ -48,7 +48,7 @@ class Quantiser(Stage):
 
     Parameters:
         widths: the bits of the residual in each of 4 or 8 lanes: in quarters, or in whole units if the only index is 0.
-        indices: the step indices that can occur. Index 0 must be alone.
+        indices: the step indices that can occur. At index 0 among others, the residuals must be whole units.
 
     Ports:
         i.residual0, i.residual1... (signed, serial): the weights of one or two groups, less their prediction.

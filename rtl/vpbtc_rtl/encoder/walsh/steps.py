@@ -36,8 +36,8 @@ def step_table(t: Timeline, name: str, values: Collection[int], function: Callab
 class Steps:
     """The step indices that can occur in a core. Logic is built for these alone.
 
-    A block's index is its segment's, plus an offset for its plane or its light. `of_segment` is the one place that says
-    where a segment's index comes from.
+    A block's index is its segment's, plus an offset for its plane or its light. A segment's index comes from the rate
+    control if the core has one, and else from `of_segment`.
     """
 
     core: Core
@@ -48,7 +48,14 @@ class Steps:
         return self.core.has_run_time_settings and self.core.coding.reads_quality
 
     @property
+    def is_planned(self) -> bool:
+        """Whether a rate control chooses the step. It may choose any, the lossless one included."""
+        return self.core.coding.bpp is not None
+
+    @property
     def segment_indices(self) -> set[int]:
+        if self.is_planned:
+            return set(range(coarsest_index(self._depth) + 1))
         if self.reads_quality:
             return {index_of_quality(quality, self._depth) for quality in range(MAX_QUALITY + 1)}
         return {self.core.coding.step_index(self._depth)}
@@ -73,7 +80,7 @@ class Steps:
         return self._moved([walsh.FIRST_MEANS_OFFSET]) if self._is_linear else self.indices
 
     def of_segment(self, t: Timeline, quality: Value, frame_start: Timed) -> Timed:
-        """The index of each block's segment."""
+        """The index of each block's segment, in a core that has no rate control."""
         if not self.reads_quality:
             return Timed(Const(min(self.segment_indices)), 0)
         index = table_of(range(MAX_QUALITY + 1), lambda quality: index_of_quality(quality, self._depth), quality)
@@ -89,14 +96,24 @@ class Steps:
         """The index of a block that has this quantised mean."""
         if not self._is_linear:
             return first_index
+        log, offsets = self._light_offset(t, mean)
+        # Rounding can set a mean's top bit, but not the one below it as well.
+        return self._move(t, "index", segment, log, offsets[:-1])
+
+    def offset(self, t: Timeline, plane: Timed, mean: Timed) -> tuple[Timed, list[int]]:
+        """What a block of this plane and mean adds to its segment's index: a choice, and the offset of each."""
+        if self._is_linear:
+            return self._light_offset(t, mean)
+        return plane if self.core.sample_format.is_rgb else Timed(Const(0, 1), 0), self._plane_offsets
+
+    def _light_offset(self, t: Timeline, mean: Timed) -> tuple[Timed, list[int]]:
         black = (self.core.coding.black_level or 0) << walsh.MEAN_GAIN_BITS
         darkest = 2 * self._depth + walsh.DARKEST_OFFSET
         # Light of less than this many bits has the darkest offset, whatever its value.
         unseen = darkest // 2 - 1
         light = t.step("light", lambda mean: Mux((mean - black)[-1], 0, (mean - black)[unseen:-1]), mean)
-        log = logarithm(t, "light_log", light, 1)
-        offsets = [max(log + 2 * unseen, darkest) - 2 * self._depth for log in range(2 * len(light.value) - 1)]
-        return self._move(t, "index", segment, log, offsets)
+        offsets = [max(log + 2 * unseen, darkest) - 2 * self._depth for log in range(2 * len(light.value))]
+        return logarithm(t, "light_log", light, 1), offsets
 
     def _move(self, t: Timeline, name: str, segment: Timed, choice: Timed, offsets: list[int]) -> Timed:
         """The segment's index plus `offsets[choice]`, held within the steps that exist."""
@@ -106,15 +123,23 @@ class Steps:
         if offsets == [0]:
             return segment
         rise = step_table(t, f"{name}_rise", choices, lambda n: offsets[n] - least, choice)
-        total = t.step(f"{name}_total", lambda a, b: a + b, segment, rise)
-        totals = {index + offset - least for index in self.segment_indices for offset in offsets}
-        return step_table(t, name, totals, lambda total: self._limit(total, least), total)
+        total = t.step(f"{name}_total", self._total, segment, rise)
+        moved = {
+            index and index + offset - least: self._limit(index, offset)
+            for index in self.segment_indices
+            for offset in offsets
+        }
+        return step_table(t, name, moved, moved.__getitem__, total)
+
+    def _total(self, segment: Value, rise: Value) -> Value:
+        """No offset makes a lossless block lossy."""
+        return Mux(segment.any(), segment + rise, LOSSLESS) if self.is_planned else segment + rise
 
     def _moved(self, offsets: list[int]) -> set[int]:
         return {self._limit(index, offset) for index in self.segment_indices for offset in offsets}
 
     def _limit(self, index: int, offset: int) -> int:
-        return LOSSLESS if self.is_lossless else min(max(index + offset, LOSSLESS + 1), coarsest_index(self._depth))
+        return LOSSLESS if index == LOSSLESS else min(max(index + offset, LOSSLESS + 1), coarsest_index(self._depth))
 
     @property
     def _depth(self) -> int:

@@ -78,6 +78,8 @@ class Block(NamedTuple):
     position: Value
     """Its number within its stripe on clock 0, and the next number on clock 1."""
     edges: Edges
+    opens_stripe: Timed
+    """`stripe_start`, but there on clock 0 only."""
     stripe_start: Timed
     stripe_end: Timed
     opens_slice: Timed
@@ -98,6 +100,7 @@ class StripeStore:
         core: the configuration.
         in_flight: the clocks for which blocks may still come after `has_room` has fallen. Stripes must end at least
             `spacing` clocks apart.
+        planning: the clocks for which a whole stripe waits for the rate control.
 
     Attributes:
         t: the timeline of the blocks that start.
@@ -105,11 +108,11 @@ class StripeStore:
         latency: from a block that is written until one that waited for it starts.
     """
 
-    def __init__(self, m: Module, core: Core, in_flight: int) -> None:
+    def __init__(self, m: Module, core: Core, in_flight: int, planning: int = 0) -> None:
         self._m, self._core, clocks = m, core, core.block_clocks
         self.spacing = in_flight + _ROOM_CLOCKS
         self._reserve = divide_up(self.spacing, clocks) + 1
-        blocks = stripe_blocks(core) + _LAG_BLOCKS[clocks] + self._reserve
+        blocks = stripe_blocks(core) + _LAG_BLOCKS[clocks] + divide_up(planning, clocks) + self._reserve
         self._depth = min(1 << ceil_log2(blocks), divide_up(blocks, _RAM_BLOCKS) * _RAM_BLOCKS)
         self._written = Signal(range(self._depth))
         """The place of the next block to be written."""
@@ -118,7 +121,7 @@ class StripeStore:
         self._start, self._draining = Signal(name="start"), Signal(name="draining")
         self.t = Timeline(m, self._start, clocks)
         self.has_room, self._port_is_busy = Signal(), Signal(name="port_is_busy")
-        self.latency = 4
+        self.latency = 4 + planning
 
     def _next(self, place: Value) -> Value:
         """The place after this one."""
@@ -145,8 +148,8 @@ class StripeStore:
         m.d.comb += self._stripes.w_en.eq(t.pulse(last + 1) & where.stripe_end)
         m.d.comb += self._stripes.w_data.eq(Cat(self._written, where.tag, where.stripe_start))
 
-    def start_blocks(self, room: Value) -> Block:
-        """Start each block as soon as it can be coded, and only while `room` is high."""
+    def start_blocks(self, room: Value, is_planned: Value) -> Block:
+        """Start each block as soon as it can be coded and `room` is high. A stripe's first also needs `is_planned`."""
         m, t, queue, short = self._m, self.t, self._stripes, short_stripe(self._core)
         stripe = Signal(self._stripe, reset_less=True)
         active = Signal()  # `stripe` has blocks that have not started.
@@ -180,7 +183,7 @@ class StripeStore:
 
         # A slice of one block has a long first chunk, which the packer cannot take straight after the slice before.
         busy = Cat(t.pulse(clock) for clock in range(t.clocks - 1)).any() | (t.pulse(t.clocks - 1) & stripe.is_single)
-        is_known = at_bottom | (below != self._written)
+        is_known = (at_bottom | (below != self._written)) & (is_planned | ~at_stripe_start)
         m.d.sync += self._start.eq(active & is_known & room & ~busy & ~self._draining & ~self._port_is_busy)
 
         def held(name: str, value: Value) -> Timed:
@@ -197,6 +200,7 @@ class StripeStore:
         return Block(
             position=position,
             edges=Edges(left, right, held("top", at_top), held("bottom", at_bottom)),
+            opens_stripe=Timed(at_stripe_start, 0),
             stripe_start=stripe_start,
             stripe_end=stripe_end,
             opens_slice=held("opens_slice", at_top & at_stripe_start),
