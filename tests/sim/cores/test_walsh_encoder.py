@@ -1,5 +1,6 @@
 """The walsh encoder core against the golden model. `test_faults` and `test_faults_reset` have it too."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -90,3 +91,19 @@ def test_a_slow_sink_fills_the_fifo_and_a_stripe_store_that_is_no_power_of_two(b
     run = run_encoder(core, frames, "icarus", Traffic(stalls=0.8, seed=seed), design=design)
     assert run.failures == []
     assert (np.diff(run.capture.accepted) > 1).any()
+
+
+LAYOUTS = {"grey": (1, 2, 4, 8), "rggb": (1, 2, 4, 8), "422": (1, 2, 4), "rgb": (1, 2)}
+
+
+@pytest.mark.skipif(not os.environ.get("VPBTC_EXHAUSTIVE"), reason="set VPBTC_EXHAUSTIVE=1")
+@pytest.mark.parametrize(("layout", "pixels"), [(layout, n) for layout, rates in LAYOUTS.items() for n in rates])
+def test_every_layout_and_rate_takes_lossless_noise_of_16_bits(layout, pixels, built, rng):
+    """Six stripes in two frames, each of a slice of two stripes and a slice of one."""
+    options, lines = ({"bayer": layout}, 8) if layout == "rggb" else ({"chroma": layout}, 4)
+    size = {"width": max(16 * lines, 24 * pixels), "height": 3 * lines, "slice_lines": 2 * lines}
+    core, design = built("encoder", "walsh", pixels, depth=16, lossless=True, **size, **options)
+    _, *frames = frames_of(core, [(core.width, core.height)] * 3, rng)
+    run = run_encoder(core, frames, "icarus", design=design)
+    assert run.failures == []
+    assert (np.diff(run.capture.accepted) == 1).all()

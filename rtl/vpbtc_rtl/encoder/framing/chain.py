@@ -42,9 +42,7 @@ from vpbtc_rtl.stream.upsizer import Upsizer
 _MIN_FIFO_WORDS = 512
 """The depth of an ECP5 block RAM at its widest, so a shallower FIFO would save nothing."""
 _MIN_SLOW_FIFO_WORDS = 256
-"""The same for an iCE40. It is for a `walsh` core whose words are so wide that they fill slowly."""
-_SLOW_WORD_CLOCKS = 4
-"""That is a word with the bits of this many clocks of input, or more."""
+"""The same for an iCE40. It is for a `walsh` core of one lane, which is short of block RAM there."""
 _UNIT_BITS = 8 * UNIT_BYTES
 
 
@@ -125,7 +123,7 @@ def _backlog_bytes(core: Core, framer_bits: int) -> int:
 def _fifo(core: Core, item: data.StructLayout, word_bits: int, slack: int, backlog_bytes: int = 0) -> Fifo:
     """A FIFO that holds `fifo_bytes` and the backlog at least, beside the words that it reserves for its slack."""
     wanted = divide_up(8 * max(core.coding.fifo_bytes or 0, backlog_bytes), word_bits)
-    is_slow = core.coding.uses("step") and word_bits >= _SLOW_WORD_CLOCKS * core.beat_samples * core.plane_depth
+    is_slow = core.coding.uses("step") and core.lanes == 1
     words = max(wanted + reserve(slack), 2 * reserve(slack), _MIN_SLOW_FIFO_WORDS if is_slow else _MIN_FIFO_WORDS)
     power_of_two = 1 << (words - 1).bit_length()
     return Fifo(item, power_of_two, slack)

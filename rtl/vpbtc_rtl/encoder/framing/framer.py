@@ -24,6 +24,7 @@ from vpbtc_rtl.encoder.framing.packer import STATUS_BYTE
 from vpbtc_rtl.encoder.layouts import GAP_BITS, End, Tag, payload_word
 from vpbtc_rtl.encoder.settings import CHECKED, FRAME_SETTINGS
 from vpbtc_rtl.pipeline.arithmetic import lookup, pick_word
+from vpbtc_rtl.pipeline.wire import wire
 from vpbtc_rtl.stream import crc
 from vpbtc_rtl.stream.beats import packet_word, whole_or_half_word
 
@@ -329,7 +330,9 @@ class Framer(wiring.Component):
             absorbed = Cat(state, word.data)
             if self._has_halves:
                 # The register goes right before the data, and zeros before it change nothing.
-                absorbed = word.data.shift_left(_CRC_BITS) | Mux(word.half, state.shift_left(_UNIT_BITS), state)
+                placed = Mux(word.half, state.shift_left(_UNIT_BITS), state)
+                # Without a signal, Amaranth would build this wide expression anew for each use of each bit.
+                absorbed = wire(m, "absorbed", word.data.shift_left(_CRC_BITS) | placed)
             next_state = crc.shift(absorbed, bits)
             result = Signal(_CRC_BITS)
             show_result = Signal()

@@ -315,10 +315,19 @@ def _pieces(t: Timeline, turns: _Turns, word_bits: int, slot: _Slot, tag: Value)
     return chunk
 
 
+def _half_raised(slot: _Slot) -> _Slot:
+    """The longest move of `_raised`. It goes before a register, as most of it only clears bits, which a reset does."""
+    zeros, distance = Const(0, len(slot.lead)), 1 << (len(slot.lead_length) - 1)
+    lead = Mux(slot.lead_length[-1], Cat(zeros, slot.lead)[distance:], Cat(zeros, slot.lead))
+    return slot._replace(lead=Cat(lead, Const(0, distance))[: len(zeros) + distance - 1])
+
+
 def _raised(slot: _Slot) -> Value:
-    """The lead at the top of its bits, which drops any above its length."""
-    width = len(slot.lead)
-    return (Cat(Const(0, width), slot.lead) >> slot.lead_length)[:width] | slot.tail.shift_left(width - len(slot.tail))
+    """After `_half_raised`: the lead at the top of its bits, which drops any above its length."""
+    lead = slot.lead
+    for bit in reversed(range(len(slot.lead_length) - 1)):
+        lead = Mux(slot.lead_length[bit], lead[1 << bit :], lead[: -(1 << bit)])
+    return lead | slot.tail.shift_left(len(lead) - len(slot.tail))
 
 
 def _chunk(t: Timeline, turns: _Turns, word_bits: int, slots: Sequence[_Slot], tag: Value) -> data.View:
@@ -331,7 +340,7 @@ def _chunk(t: Timeline, turns: _Turns, word_bits: int, slots: Sequence[_Slot], t
         return _Slot(*(t.register(f"{name}_{part}", x) for part, x in slot._asdict().items()))
 
     lengths = [turns.flag("slot_length", slot.lead_length + slot.rest_length) for slot in slots]
-    slot, *others = (later(f"slot{place}", slot) for place, slot in enumerate(slots))
+    slot, *others = (later(f"slot{place}", _half_raised(slot)) for place, slot in enumerate(slots))
     length, tag = lengths[0], turns.flag("ending", tag)
     for second in others:
         # One shift, in two clocks, brings the second slot's lead and rest to their place after the first's rest.
@@ -342,13 +351,13 @@ def _chunk(t: Timeline, turns: _Turns, word_bits: int, slots: Sequence[_Slot], t
         coarse = t.register("coarse_distance", Cat(Const(0, fine_bits), distance[fine_bits:]))
         slot = later("joined", later("waiting", slot))
         room = min(len(slot.rest) + len(joined), word_bits)
-        slot = slot._replace(rest=slot.rest | (moved << coarse)[len(second.lead) :][:room])
+        slot = slot._replace(rest=slot.rest | (moved << coarse)[len(slots[1].lead) :][:room])
         length = turns.flag("joined_length", turns.flag("waiting_length", length + lengths[1]))
         tag = turns.flag("joined_ending", turns.flag("waiting_ending", tag))
 
     chunk = Signal(chunk_layout(word_bits))
     t.m.d.comb += [
-        chunk.value.eq(slot.rest | Cat(Const(0, word_bits - len(slot.lead)), _raised(slot))),
+        chunk.value.eq(slot.rest | Cat(Const(0, word_bits - len(slots[0].lead)), _raised(slot))),
         chunk.length.eq(length),
         chunk.lead.eq(slot.lead_length),
         chunk.tag.eq(tag),
