@@ -136,7 +136,10 @@ class Core:
             raise ConfigError(f"the cores do not take chroma {self.chroma}: use --chroma 422 or grey")
         if coded.is_rgb and self.pixels_per_clock > MAX_RGB_PIXELS_PER_CLOCK:
             # The input and output blocks take more, but no mode's datapath does.
-            raise ConfigError(f"no RGB core takes {self.pixels_per_clock} pixels per clock: use --pixels-per-clock 1")
+            raise ConfigError(
+                f"no RGB core takes {self.pixels_per_clock} pixels per clock: use --pixels-per-clock 1, "
+                f"or {MAX_RGB_PIXELS_PER_CLOCK} in an encoder"
+            )
         kind, most = "colour", MAX_COLOUR_PIXELS_PER_CLOCK
         if coded.is_mosaic:
             kind, most = "Bayer", MAX_MOSAIC_PIXELS_PER_CLOCK
@@ -304,3 +307,11 @@ def _has_default_step(coding: Coding) -> bool:
 def for_encoder(coding: Coding) -> Coding:
     """The same coding, with its default quality named where that narrows an encoder's byte port."""
     return replace(coding, quality=coding.row_quality) if _has_default_step(coding) else coding
+
+
+def usual_pixels_per_clock(coding: Coding, *, decodes: bool = False) -> int:
+    """The width that the commands choose: `Core`'s, but less where a colour core of `walsh` has no such width."""
+    if coding.chroma == RGB.layout:
+        return 1
+    is_walsh_422 = coding.uses("step") and coding.chroma == YCBCR_422.layout
+    return 2 if is_walsh_422 and decodes else Core.pixels_per_clock

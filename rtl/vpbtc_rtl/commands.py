@@ -14,7 +14,7 @@ from vpbtc.checks import check_choice
 from vpbtc.cli.json_report import json_option, print_json
 from vpbtc.cli.messages import printable, say
 from vpbtc.cli.options import core_colour_options, core_options
-from vpbtc.config import ASIC, Coding, Core, for_encoder
+from vpbtc.config import ASIC, Coding, Core, for_encoder, usual_pixels_per_clock
 from vpbtc.files.output_file import output_folder, write_together
 from vpbtc_rtl.single_blocks.names import BLOCK_NAMES
 from vpbtc_rtl.synthesis.targets import MAX_SEED, TARGETS
@@ -27,6 +27,7 @@ _TARGET = click.Choice([*TARGETS, ASIC])
 def _core(kind: str, coding: Coding, settings: dict[str, Any], target: str | None) -> Core:
     check_choice("core", kind, _KINDS)
     coding = for_encoder(coding) if kind == "encoder" else coding
+    settings = {"pixels_per_clock": usual_pixels_per_clock(coding, decodes=kind == "decoder"), **settings}
     return Core(coding=coding, target=ASIC if target == ASIC else None, **settings)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from vpbtc.cli import messages
 from vpbtc.cli.json_report import json_option, print_json
@@ -103,18 +104,21 @@ def _replay_command(context: click.Context, sources: Sequence[str], simulator: s
     # A file name that starts with a dash would read as an option.
     files = [f"./{name}" if name.startswith("-") and name != "-" else name for name in sources]
     words = ["vpbtc", "sim", *files]
+    # Naming the default width can change the core, as it then no longer follows the picture.
+    has_width = context.get_parameter_source("pixels_per_clock") is not ParameterSource.DEFAULT
+    always = {"seed", "pixels_per_clock"} if has_width else {"seed"}
     for option in context.command.params:
         if isinstance(option, click.Option) and option.name not in (None, "waves", "as_json"):
-            words += _option_words(option, values[str(option.name)])
+            words += _option_words(option, values[str(option.name)], always)
     return shlex.join([*words, "--waves"])
 
 
-def _option_words(option: click.Option, value: Any) -> list[str]:
-    """What gives an option this value on a command line. A default is left out, except for the seed."""
+def _option_words(option: click.Option, value: Any, always: set[str]) -> list[str]:
+    """What gives an option this value on a command line. A default is left out, except for those in `always`."""
     flag = option.opts[0]
     if option.is_flag:
         return [flag] if value else []
-    if value is None or (value == option.default and option.name != "seed"):
+    if value is None or (value == option.default and option.name not in always):
         return []
     if isinstance(value, tuple):
         return [flag, ("x" if option.name == "size" else ",").join(map(str, value))]

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from vpbtc.cli.text_layout import modes_that
 from vpbtc.config import (
@@ -26,6 +27,7 @@ from vpbtc.config import (
     TLASTS,
     Coding,
     Core,
+    usual_pixels_per_clock,
 )
 from vpbtc.files import PIXEL_FORMATS, RawFormat
 from vpbtc.files.input_options import InputOptions
@@ -168,7 +170,7 @@ _CORE: dict[str, dict[str, Any]] = {
     "max_width": {"type": int, "metavar": "N", "help": "Take size and settings at run time, for lines up to N pixels."},
     "pixels_per_clock": {
         "type": _choice(PIXELS_PER_CLOCK),
-        "help": f"Width of the pixel side. {SENSOR_MODE} takes at most 4, or 2 in 422 and 1 in rgb.",
+        "help": f"Width of the pixel side. Left out, it is 1 in rgb, and 2 for a {SENSOR_MODE} decoder in 422.",
     },
     "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
     "bytes_per_beat": {
@@ -246,7 +248,8 @@ def coding_parameters() -> dict[str, click.Parameter]:
 def core_options(command: Callback) -> Callback:
     """Add the coding and core options. The command receives `coding` and `core_settings`.
 
-    `Core(coding=coding, **core_settings)` is the core. The settings hold `width` and `height` only with `--size`.
+    `Core(coding=coding, **core_settings)` is the core. The settings hold `width` and `height` only with `--size`,
+    and `pixels_per_clock` only if it was given: see `usual_pixels_per_clock`.
     """
 
     @functools.wraps(command)
@@ -257,7 +260,10 @@ def core_options(command: Callback) -> Callback:
             if settings["max_width"] is not None:
                 raise click.UsageError("--size builds the size in and --max-width does not: give one of the two")
             settings["width"], settings["height"] = size
-        Core(coding=coding, **settings)  # Refuses a bad setting before the command starts any work.
+        if click.get_current_context().get_parameter_source("pixels_per_clock") is ParameterSource.DEFAULT:
+            del settings["pixels_per_clock"]
+        # This refuses a bad setting before the command starts any work.
+        Core(coding=coding, **{"pixels_per_clock": usual_pixels_per_clock(coding), **settings})
         return command(*args, coding=coding, core_settings=settings, **kwargs)
 
     return _declare(_declare(callback, _CORE, Core), _CORE_CODING, Coding)

@@ -218,7 +218,9 @@ def _refuse_encoder_options(core: Core) -> None:
     plain = decoder_for(core)
     for option, attribute in _READ_FROM_STREAM.items():
         if getattr(core.coding, attribute) != getattr(plain.coding, attribute):
-            raise ConfigError(f"a decoder reads that from the stream: leave --{option} out")
+            # The option may be what chose the mode.
+            keep_mode = f", and give --mode {core.coding.mode}" if core.coding.uses("step") else ""
+            raise ConfigError(f"a decoder reads that from the stream: leave --{option} out{keep_mode}")
     encoder_only = {
         "search": core.search != plain.search,
         "packet-bytes": core.packet_bytes is not None,

@@ -92,6 +92,9 @@ def find_first_stage(kind: str, batch: Batch, run: Run) -> Finding | None:
     if not differences:
         names = ", ".join(stage.name for stage, _ in found)
         return Finding(f"none of those watched ({names}): the fault lies after them")
+    if not batch.core.coding.capabilities.has_independent_rows:
+        # A wrong block spoils the one above it in later stages, so only the first stage with a fault counts.
+        differences = [entry for entry in differences if entry[1].stage == differences[0][1].stage]
     _, difference = min(differences, key=lambda entry: entry[0])  # Of equals, the first in the order of the data.
     return Finding(str(difference), difference)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,12 @@ from vpbtc.frame import Frame, Plane
 from vpbtc.golden import stages
 from vpbtc.golden.planes import coded_planes
 from vpbtc.golden.stages import Ints
+from vpbtc.golden.walsh.groups import fold
 from vpbtc.golden.walsh.transform import to_ycocg
+from vpbtc.tables import walsh
+from vpbtc_rtl.encoder.walsh import beats
+from vpbtc_rtl.encoder.walsh.steps import Steps
+from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER
 from vpbtc_sim.checking.expected_bytes import CoreModel
 from vpbtc_sim.runners.probes import Probe
 
@@ -36,6 +42,9 @@ _CODER_STAGES = {
 }
 """By instance name and output field, the name of the value in `golden.trace`. A mode has some of these."""
 _AFTER_SEARCH = ("index", "word", "refit_low", "refit_high")
+_QUADRANTS = np.array([(walsh.MEAN, *walsh.GROUPS[0]), *walsh.GROUPS[1:]])
+"""The weights in the lanes of each group of `walsh`."""
+_IS_MEAN = np.arange(BLOCK_SAMPLES) == walsh.MEAN
 
 
 class Place(NamedTuple):
@@ -53,7 +62,7 @@ class Watched(NamedTuple):
     name: str
     probe: Probe
     expected: dict[str, Ints]
-    """By field, [block] or for `SAMPLES` [block, sample], over all frames in the order of the stream."""
+    """By field, [block], [block, beat] or for `SAMPLES` [block, sample], in the order of the stream."""
 
 
 def row_places(core: Core, frames: Sequence[Frame]) -> Iterator[Place]:
@@ -76,6 +85,9 @@ def encoder_stages(core: Core, frames: Sequence[Frame]) -> Iterator[Watched]:
     planes = [model.code(frame).planes for frame in frames]
     rows = [planes[place.frame][place.plane][place.row].stages for place in row_places(core, frames)]
     golden = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    if not core.coding.capabilities.has_independent_rows:
+        yield from () if core.coding.budget else _walsh_stages(core, golden)
+        return
     if "strength" in golden:  # The search gives a stored word's number, and the shape match its sign.
         golden["number"], golden["negative"] = np.divmod(golden.pop("index"), 2)
     elif core.search == "tie":  # It need not search for a uniform block.
@@ -83,6 +95,26 @@ def encoder_stages(core: Core, frames: Sequence[Frame]) -> Iterator[Watched]:
     for name, fields in _CODER_STAGES.items():
         if expected := {field: golden[key] for field, key in fields.items() if key in golden}:
             yield Watched(name, Probe(("coder", name), tuple(expected), enable=enable), expected)
+
+
+def _walsh_stages(core: Core, golden: dict[str, Ints]) -> Iterator[Watched]:
+    """Those of a coder at a constant step. Each lane has a port, and a block has several beats."""
+    lanes = max(core.lanes, beats.LANES)
+
+    def serial(stage: str, name: str, values: Ints, order: Sequence[int]) -> Watched:
+        by_beat = values[:, _QUADRANTS[list(order)]].reshape(len(values), -1, lanes)
+        expected = beats.by_lane(name, list(np.moveaxis(by_beat, 2, 0)))
+        return Watched(stage, Probe(("coder", stage), tuple(expected), beats=BLOCK_SAMPLES // lanes), expected)
+
+    fraction = Steps(core).fraction
+    weight_bits = core.plane_depth + walsh.MEAN_GAIN_BITS + fraction
+    weights = (golden["weights"] >> (walsh.FRACTION_BITS - fraction)) % (1 << weight_bits)
+    transformed = serial("transform", "weight", np.where(_IS_MEAN, ANY, weights), TRANSFORM_ORDER[lanes])
+    transformed.expected["mean"] = np.where(_IS_MEAN[: transformed.probe.beats], weights[:, :1], ANY)
+    yield transformed._replace(probe=replace(transformed.probe, fields=tuple(transformed.expected)))
+    folded = np.where(_IS_MEAN, ANY, fold(golden["quantised"]))
+    yield serial("quantiser", "folded", folded, beats.GROUP_ORDER)
+    yield Watched("classes", Probe(("coder", "classes"), ("top",)), {"top": golden["classes"].max(axis=1)})
 
 
 def decoder_stages(core: Core, pictures: Sequence[Frame]) -> Iterator[Watched]:

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vpbtc.config import CORE_LAYOUTS, Coding, Core, for_encoder
+from vpbtc.config import CORE_LAYOUTS, Coding, Core, for_encoder, usual_pixels_per_clock
 from vpbtc.errors import ConfigError, VpbtcError
 from vpbtc.files.input_file import input_name, naming_errors, read_up_to
 from vpbtc.files.input_options import NO_OPTIONS, InputOptions
@@ -18,7 +18,8 @@ from vpbtc.files.readers.inputs import read_input
 from vpbtc.files.stream_bytes import stream_bytes
 from vpbtc.format.samples import GREY, MAX_SIDE, RGB, YCBCR_422, SampleFormat
 from vpbtc.frame import Frame
-from vpbtc_rtl.decoder.walsh.planes import LANES as WALSH_LANES
+from vpbtc_rtl.decoder.walsh.planes import LANES as WALSH_DECODER_LANES
+from vpbtc_rtl.encoder.walsh.beats import MOST_LANES as WALSH_ENCODER_LANES
 from vpbtc_sim.stimulus.byte_beats import StreamFrame
 from vpbtc_sim.stimulus.stream_files import first_header, is_stream, split_bare, split_stream, stream_coding
 
@@ -68,9 +69,9 @@ def read_batches(
                 raise ConfigError(f"{name}: is a stream: leave out the options that describe pictures")
             inputs = _read_stream(source, kind, coding, settings)
         else:
-            inputs = _read_pictures(source, options, coding, settings, notify_once)
+            inputs = _read_pictures(source, options, kind, coding, settings, notify_once)
         for frame, frame_coding, coded in inputs:
-            core = _core_for(name, frame, frame_coding, settings)
+            core = _core_for(name, frame, frame_coding, _with_width(settings, kind, frame_coding))
             if coded is None:
                 core = _with_colour_of(frame, core)
             pixels += frame.width * frame.height
@@ -102,6 +103,10 @@ def _find_or_add(batches: list[Batch], core: Core, *, from_stream: bool) -> Batc
     return batches[-1]
 
 
+def _with_width(settings: CoreSettings, kind: str, coding: Coding) -> CoreSettings:
+    return {"pixels_per_clock": usual_pixels_per_clock(coding, decodes=kind != "encoder"), **settings}
+
+
 def _core_for(name: str, frame: Frame, coding: Coding, settings: CoreSettings) -> Core:
     """The core that takes this frame of the file `name`."""
     size = f"{frame.width}x{frame.height}"
@@ -125,13 +130,13 @@ def _with_colour_of(frame: Frame, core: Core) -> Core:
 
 
 def _read_pictures(
-    source: str, options: InputOptions, coding: Coding, settings: CoreSettings, notify: Notify
+    source: str, options: InputOptions, kind: str, coding: Coding, settings: CoreSettings, notify: Notify
 ) -> Iterator[_Input]:
     options = replace(options, depth=coding.depth, keep_depth=coding.capabilities.keeps_depth)
     for frame in read_input(source, options, notify):
         own = _with_samples_of(frame, coding)
-        coded_format = _coded_format(frame, own, settings)
-        for line in _notices(frame, Core(coding=own, **settings), coded_format):
+        coded_format = _coded_format(frame, kind, own, settings)
+        for line in _notices(frame, Core(coding=own, **_with_width(settings, kind, own)), coded_format):
             notify(f"{input_name(source)}: {line}")
         yield _Input(frame, replace(own, chroma=coded_format.layout))
 
@@ -147,16 +152,18 @@ def _with_samples_of(frame: Frame, coding: Coding) -> Coding:
     return replace(coding, bayer=coding.bayer_for(frame))
 
 
-def _coded_format(frame: Frame, coding: Coding, settings: CoreSettings) -> SampleFormat:
+def _coded_format(frame: Frame, kind: str, coding: Coding, settings: CoreSettings) -> SampleFormat:
     """What `--chroma` asks for. Without it, the first of RGB, 4:2:2 and grey that suits the picture and has a core."""
     if coding.chroma:
         return SampleFormat(coding.chroma)
     if frame.sample_format.is_grey:
         return GREY
+    most_lanes = WALSH_ENCODER_LANES if kind == "encoder" else WALSH_DECODER_LANES
     for layout in (RGB, YCBCR_422) if frame.sample_format.is_rgb else (YCBCR_422,):
         with suppress(ConfigError):
-            core = Core(coding=replace(coding, chroma=layout.layout), **settings)
-            if coding.capabilities.has_independent_rows or core.lanes <= WALSH_LANES:
+            in_colour = replace(coding, chroma=layout.layout)
+            core = Core(coding=in_colour, **_with_width(settings, kind, in_colour))
+            if coding.capabilities.has_independent_rows or core.lanes <= most_lanes:
                 return layout
     return GREY
 

@@ -81,6 +81,28 @@ def test_bad_hex_text_is_refused_by_its_line(tmp_path, text, cause):
         read(tmp_path, text.encode(), RawFormat(2, 1, "gray"))
 
 
+@pytest.mark.parametrize(
+    ("depth", "pixels", "pixel_format", "options"),
+    [
+        (10, 4, "gray10le", {"keep_depth": True}),
+        (11, 2, "gray16le", {"depth": 11}),
+        (12, 4, "bayer_rggb16le", {"depth": 12}),
+        (15, 8, "gray16le", {"depth": 15}),
+    ],
+)
+def test_a_dump_of_a_deep_pixel_port_is_its_frames(tmp_path, rng, depth, pixels, pixel_format, options):
+    frames = rng.integers(0, 1 << depth, (2, 1, 6, 22)).tolist()
+    beats = [line[at : at + pixels] for (plane,) in frames for line in plane for at in range(0, len(line), pixels)]
+    digits = 2 * -(-pixels * depth // 8)
+    words = [f"{sum(sample << depth * lane for lane, sample in enumerate(beat)):0{digits}x}" for beat in beats]
+    raw = RawFormat(22, 6, pixel_format)
+    actual, notices = read(tmp_path, "\n".join(words).encode(), raw, **options)
+    assert actual == frames
+    assert f"{pixels} samples of {depth} bits a word" in notices[0]
+    with pytest.raises(VpbtcError, match="ends within a line"):
+        read(tmp_path, "\n".join(words[:-1]).encode(), raw, **options)
+
+
 def test_hex_text_without_a_size_gets_the_right_advice(tmp_path):
     with pytest.raises(VpbtcError, match=r"hex text.*--size and --pixel-format"):
         read(tmp_path, b"1f\n" * 100, None)

@@ -28,15 +28,19 @@ PHOTOGRAPH = data.camera()[100:108, 200:232]
 CODING = Coding(mode="vpbtc")
 WEBER = "line_buffer, mean_bitmap, levels, weber"
 SHAPES = "search, shape_match"
+WALSH = "line_buffer, transform, quantiser, classes"
 HEALTHY = [
     ("encoder", "tievq", {"search": "tie"}, f"{WEBER}, search, refit"),
     ("loopback", "vpbtc", {"chroma": "422"}, f"{WEBER}, gradient, pattern_match, refit, parser or reconstructor"),
     ("encoder", "adaptive", {"beta": 0.02}, f"line_buffer, mean_bitmap, extremes, weber, {SHAPES}, plane_quantiser"),
+    ("encoder", "walsh", {"chroma": "rgb"}, WALSH),
 ]
 if os.environ.get("VPBTC_EXHAUSTIVE"):
     HEALTHY += [
         ("encoder", "ambtc", {"max_width": 32}, "line_buffer, mean_bitmap, levels"),
         ("encoder", "fixed", {"search": "tie"}, f"line_buffer, mean_bitmap, {SHAPES}"),
+        ("encoder", "walsh", {"lossless": True}, "line_buffer, transform, classes"),
+        ("encoder", "walsh", {"chroma": "422", "max_width": 32}, WALSH),
         ("decoder", "adaptive", {}, "parser or reconstructor"),
     ]
 

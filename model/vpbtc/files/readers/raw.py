@@ -15,6 +15,7 @@ from vpbtc.errors import VpbtcError
 from vpbtc.files.hex_text import hex_text_as_binary, looks_like_hex_text
 from vpbtc.files.input_file import read_up_to, unread
 from vpbtc.files.pixel_formats import PixelFormat, RawFormat, pixel_format_named
+from vpbtc.files.readers.packed_beats import beat_pixels, unpacked
 from vpbtc.files.readers.png_checks import PNG_MAGIC
 from vpbtc.files.readers.reading import Reading
 from vpbtc.files.readers.video_frame import frame_from_bytes
@@ -36,7 +37,7 @@ def read_raw(file: BinaryIO, raw: RawFormat, reading: Reading) -> Iterator[Frame
     advice += (
         ", the pixel format and --stride" if stride else " and the pixel format, or give --stride if lines are padded"
     )
-    file = _as_binary(file, size, reading)
+    file = _as_binary(file, raw, size, reading)
     if file.seekable() and (total := _length(file)) % size:
         raise VpbtcError(f"{total} bytes are not whole frames, since {advice}")
     for index in itertools.count():
@@ -52,7 +53,7 @@ def read_raw(file: BinaryIO, raw: RawFormat, reading: Reading) -> Iterator[Frame
         yield frame
 
 
-def _as_binary(file: BinaryIO, frame_bytes: int, reading: Reading) -> BinaryIO:
+def _as_binary(file: BinaryIO, raw: RawFormat, frame_bytes: int, reading: Reading) -> BinaryIO:
     """The file, or the bytes that its hex text stands for. Any bytes are valid samples, so a guess gets a notice."""
     has_binary_name = str(getattr(file, "name", "")).lower().endswith(_BINARY_EXTENSIONS)
     # What a pipe holds now, and then no more than a frame, so as not to wait for the second.
@@ -68,12 +69,24 @@ def _as_binary(file: BinaryIO, frame_bytes: int, reading: Reading) -> BinaryIO:
     if has_binary_name and file.seekable() and _length(file) % frame_bytes == 0:
         reading.notify("is read as binary because of its name, but looks like hex text: if it is, end its name in .hex")
         return file
+    return _from_hex_text(file, raw, reading)
 
-    def tell_width(word_bytes: int) -> None:
-        words = "a byte a word" if word_bytes == 1 else f"{word_bytes} bytes a word, the first byte lowest"
-        reading.notify(f"is read as hex text, {words} (a name that ends in .raw is read as binary)")
 
-    return hex_text_as_binary(file, tell_width)
+def _from_hex_text(text: BinaryIO, raw: RawFormat, reading: Reading) -> BinaryIO:
+    """The bytes of its words. Words that can only be the beats of a deep grey or Bayer core are unpacked."""
+    widths: list[int] = []
+    file = hex_text_as_binary(text, widths.append)
+    cast(io.BufferedReader, file).peek(1)
+    (word_bytes,), options, pixel_format = widths, reading.options, pixel_format_named(raw.pixel_format)
+    words = "a byte a word" if word_bytes == 1 else f"{word_bytes} bytes a word, the first byte lowest"
+    depth = options.depth or pixel_format.depth
+    is_plain = not (pixel_format.is_mipi or options.stride) and pixel_format.dtype == "<u2"
+    may_be_beats = is_plain and pixel_format.frame_format.is_grey and options.allows_depth
+    if may_be_beats and (pixels := beat_pixels(word_bytes, depth)):
+        words = f"{pixels} samples of {depth} bits a word, the first lowest"
+        file = unpacked(file, pixels, depth, raw.width)
+    reading.notify(f"is read as hex text, {words} (a name that ends in .raw is read as binary)")
+    return file
 
 
 def _length(file: BinaryIO) -> int:
