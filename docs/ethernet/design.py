@@ -138,9 +138,7 @@ def main() -> None:
         write_design(settings, Path("build"))
     except VpbtcError as error:
         parser.error(str(error))
-    print(f"The board sends to udp://{settings.host_ip}:{settings.port}")
-    if settings.core.coding.bpp:
-        print(f"It needs {settings.wire_rate / 1e6:.1f} Mbit/s on the wire")
+    print(f"up to {settings.wire_rate / 1e6:.1f} Mbit/s on the wire, to udp://{settings.host_ip}:{settings.port}")
 
 
 if __name__ == "__main__":

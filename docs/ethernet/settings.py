@@ -9,6 +9,7 @@ from ipaddress import IPv4Address
 
 from vpbtc.config import Coding, Core
 from vpbtc.errors import ConfigError
+from vpbtc.format.packets import full_packet_bytes
 from vpbtc.format.samples import divide_up
 
 VIDEO_HZ = 75e6
@@ -45,7 +46,7 @@ class Settings:
             raise ConfigError(f"an Ethernet frame holds {MAX_PACKET_BYTES} bytes of a datagram: lower --packet-bytes")
         if self.line_clocks < self.core.width + MIN_BLANK_PIXELS:
             raise ConfigError(f"that needs a pixel clock over {VIDEO_HZ / 1e6:g} MHz: lower --size or --frame-rate")
-        if self.core.coding.bpp and self.wire_rate > LINK_BITS_PER_SECOND:
+        if self.wire_rate > LINK_BITS_PER_SECOND:
             raise ConfigError(
                 f"that needs {self.wire_rate / 1e6:.1f} Mbit/s on the wire, and the link has "
                 f"{LINK_BITS_PER_SECOND / 1e6:g}: lower --bpp, --size or --frame-rate"
@@ -66,16 +67,14 @@ class Settings:
         """The bits a second that the link must carry while lines arrive. Each slice may end in a short packet."""
         core = self.core
         payload = core.coding.bpp * core.width * core.height / 8
-        packets = payload / core.packet_bytes + divide_up(core.height, core.coding.slice_lines)
+        packets = payload / full_packet_bytes(core.packet_bytes) + divide_up(core.height, core.coding.slice_lines)
         frame_bits = 8 * (payload + PACKET_OVERHEAD_BYTES * packets)
         return frame_bits * self.frame_rate * self.frame_lines / core.height
 
     @classmethod
     def of(cls, options: argparse.Namespace) -> Settings:
         width, height = options.size
-        coding = Coding(
-            mode="walsh", quality=options.quality, fifo_bytes=options.fifo_bytes, slice_lines=options.slice_lines
-        )
+        coding = Coding(mode="walsh", bpp=options.bpp, fifo_bytes=options.fifo_bytes, slice_lines=options.slice_lines)
         core = Core(
             coding=coding,
             width=width,
@@ -102,7 +101,7 @@ def option_parser(description: str) -> argparse.ArgumentParser:
     add("--size", type=_size, default="1920x1080", help="of the camera's picture")
     add("--frame-rate", type=float, default=30, help="of the pattern, or the most that the camera sends")
     add("--pattern", action="store_true", help="send a test pattern, and leave the camera's pins unused")
-    add("--quality", type=int, default=4, help="from 0 to 15")
+    add("--bpp", type=float, default=1.25, help="the budget, in bits a pixel")
     add("--fifo-bytes", type=int, default=28672, help="the encoder's output FIFO")
     add("--slice-lines", type=int, default=32, help="what a lost datagram costs")
     add("--packet-bytes", type=int, default=MAX_PACKET_BYTES, help="the longest datagram")

@@ -105,7 +105,7 @@ def main() -> None:
     parser = option_parser(__doc__)
     parser.add_argument("--frames", type=int, default=2, help="how many to simulate")
     parser.add_argument("--simulator", choices=BUILD_FLAGS, default="icarus", help="Verilator suits large pictures")
-    parser.set_defaults(size="160x48", frame_rate=3000, quality=11, fifo_bytes=2048)
+    parser.set_defaults(size="160x48", frame_rate=3000, bpp=3, fifo_bytes=2048)
     options = parser.parse_args()
     if not 1 <= options.frames <= MAX_FRAMES:
         parser.error(f"--frames {options.frames} is not from 1 to {MAX_FRAMES}")
@@ -132,7 +132,7 @@ def main() -> None:
     for picture, expected in zip(read_frames(VIDEO), golden.decode(stream), strict=True):
         if not np.array_equal(picture.planes[0], expected.planes[0]):
             sys.exit(f"{VIDEO} differs from the model's pictures.")
-    print(f"{len(result.datagrams)} datagrams with {len(stream)} bytes; {VIDEO} has the model's {len(frames)} pictures")
+    print(f"{len(result.datagrams)} datagrams with {len(stream)} bytes; {VIDEO} is the same as the model's video")
 
 
 if __name__ == "__main__":

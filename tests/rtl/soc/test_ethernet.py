@@ -19,7 +19,7 @@ from vpbtc.format.packets import cut_packets
 from vpbtc.frame import Frame
 
 EXAMPLE = Path(__file__).parents[3] / "docs/ethernet"
-CODING = Coding(mode="walsh", quality=11)
+CODING = Coding(mode="walsh", bpp=3, fifo_bytes=2048)
 exhaustive = pytest.mark.skipif(os.environ.get("VPBTC_EXHAUSTIVE") != "1", reason="is slow: set VPBTC_EXHAUSTIVE=1")
 
 
@@ -58,11 +58,12 @@ def test_a_photograph_goes_from_the_camera_pins_over_ethernet_to_the_models_pict
 
 @exhaustive
 def test_the_pattern_arrives_in_short_datagrams_at_other_addresses(make, tmp_path):
-    addresses = "--board-mac 06:11:22:33:44:55 --board-ip 192.0.2.9 --host-ip 192.0.2.200 --port 40000"
-    make("simulate", f"--pattern --packet-bytes 112 --frame-rate 1500 {addresses}")
     y, x = np.indices((48, 160))
     pictures = [(np.where(y < 24, x + y, x * y // 16) + frame).astype(np.uint8) for frame in range(2)]
-    sizes = assert_the_model_agrees(tmp_path, pictures, 112)
+    packet_bytes = len(golden.Encoder(CODING).code(Frame((pictures[0],))).slices[-1]) - 16
+    addresses = "--board-mac 06:11:22:33:44:55 --board-ip 192.0.2.9 --host-ip 192.0.2.200 --port 40000"
+    make("simulate", f"--pattern --packet-bytes {packet_bytes} --frame-rate 2500 {addresses}")
+    sizes = assert_the_model_agrees(tmp_path, pictures, packet_bytes)
     assert min(sizes) == 16, "no Ethernet frame needed padding"
 
 
@@ -87,6 +88,7 @@ def test_the_bitstream_builds_and_meets_timing(make, tmp_path):
     ("options", "cause"),
     [
         ("--frame-rate 60", "needs a pixel clock over 75 MHz"),
+        ("--bpp 1.5", "Mbit/s on the wire, and the link has 100"),
         ("--packet-bytes 1488", "an Ethernet frame holds 1472 bytes"),
         ("--host-ip 192.168.77.2", "the board and the host are both"),
         ("--host-ip 192.168.77.255", "not the address of one device"),
