@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from functools import partial
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Mux, Value, signed
 
@@ -19,16 +20,18 @@ from vpbtc_rtl.pipeline.wire import wire
 
 _DIGITS_A_CLOCK = 4
 """The steps of a long division by a constant that fit in one clock. By a variable, half as many do."""
+_CHOICE_BITS = 2
+"""The low bits of a step index, which choose its divisor."""
+_EIGHTH_BITS = 3
 
 
-def _rounding(index: int) -> int:
-    """For a whole `x`, `floor(x / step + 3 / 8)` is `(x + this) // step`."""
-    return walsh.ROUNDING_EIGHTHS * step_quarters(index) // 8
+class _Rounded(NamedTuple):
+    """A weight that waits for its division."""
 
-
-def _least_strong(index: int) -> int:
-    """The least magnitude that is not weak."""
-    return divide_up(walsh.LONE_QUARTERS * step_quarters(index), 4)
+    is_weak: Timed
+    value: Timed
+    """Whether the quantised weight is negative, and above that bit the dividend."""
+    divide: Callable[[Timeline, str, Timed], Timed]
 
 
 def most_planes(width: int, indices: Collection[int]) -> int:
@@ -36,15 +39,16 @@ def most_planes(width: int, indices: Collection[int]) -> int:
     finest = min(indices)
     if finest == LOSSLESS:
         return width if max(indices) == LOSSLESS else width - walsh.FRACTION_BITS
-    greatest = ((1 << (width - 1)) + _rounding(finest)) // step_quarters(finest)
+    step = step_quarters(finest)
+    greatest = ((8 << (width - 1)) + walsh.ROUNDING_EIGHTHS * step) // (8 * step)
     return max((2 * greatest).bit_length(), walsh.FEWEST_PLANES)
 
 
 class Quantiser(Stage):
     """Divides the weights of a group by the step, folds them, and drops a group's only 1 if it is weak.
 
-    A step is a power of two times a number below 8. So the division is a shift and a long division, in which each digit
-    is a small table. A negative weight first loses one step, since its folded value is twice its magnitude less 1.
+    A step is a power of two times a number below 8. So the division is a shift and a long division. A negative weight
+    first loses one step, since its folded value is twice its magnitude less 1.
 
     Parameters:
         widths: the bits of the residual in each of 4 or 8 lanes: in quarters, or in whole units if the only index is 0.
@@ -71,32 +75,16 @@ class Quantiser(Stage):
         if max(self._indices) == LOSSLESS:
             return by_lane("folded", [residual.map(fold) for residual in residuals])
 
-        def of_step(name: str, function: Callable[[int], int]) -> Timed:
-            return step_table(t, name, self._indices, function, index)
-
-        # All steps share the power of two that the finest has. A lone step is left with an odd divisor.
-        finest = step_quarters(min(self._indices))
-        varies = len(self._indices) > 1
-        shared = min(self._indices) // OCTAVE if varies else (finest & -finest).bit_length() - 1
-        shift = of_step("shift", lambda index: index // OCTAVE - shared if varies else 0)
-        divisors = [OCTAVE + n for n in range(OCTAVE)] if varies else [finest >> shared]
-        choice = of_step("divisor", lambda index: index % OCTAVE if varies else 0)
-        rounding = of_step("rounding", _rounding)
-        # For a negative x, ~x is its magnitude less 1.
-        loss = of_step("loss", lambda index: step_quarters(index) - _rounding(index) - 1)
-        strong = of_step("strong", _least_strong)
-        strong_negative = of_step("strong_negative", lambda index: _least_strong(index) - 1)
-
+        self._choice = index.map(lambda index: index[:_CHOICE_BITS])
+        self._shift = step_table(t, "shift", self._indices, lambda n: n // OCTAVE - min(self._indices) // OCTAVE, index)
+        by_step = self._by_any_step if len(self._indices) > 1 else self._by_one_step
         folded, weak = [], []
         for lane, residual in enumerate(residuals):
-            weak.append(t.step(f"weak{lane}", _is_weak, residual, strong, strong_negative))
-            rounded = t.step(f"rounded{lane}", partial(_round, t, shared), residual, rounding, loss)
-            is_negative, dividend = rounded.map(lambda x: x[0]), rounded.map(lambda x: x[1:])
-            if varies:
-                dividend = t.step(f"shifted{lane}", lambda x, shift: x >> shift, dividend, shift)
-            quotient = _divide(t, f"quotient{lane}", dividend, divisors, choice)
+            is_weak, rounded, divide = by_step(t, lane, residual)
+            quotient = divide(t, f"quotient{lane}", rounded.map(lambda x: x[1:]))
             planes = most_planes(len(residual.value), self._indices)
-            folded.append(t.combine(partial(_joined, planes), is_negative, quotient))
+            folded.append(t.combine(partial(_joined, planes), rounded.map(lambda x: x[0]), quotient))
+            weak.append(is_weak)
 
         kept = []
         for number, (group, group_weak) in enumerate(zip(in_fours(folded), in_fours(weak), strict=True)):
@@ -105,50 +93,109 @@ class Quantiser(Stage):
             kept += [t.step(f"kept{lane}", _drop, x, is_dropped) for lane, x in enumerate(group, LANES * number)]
         return by_lane("folded", kept)
 
+    def _by_one_step(self, t: Timeline, lane: int, residual: Timed) -> _Rounded:
+        (index,) = self._indices
+        step = step_quarters(index)
+        shift = (step & -step).bit_length() - 1  # That leaves an odd divisor.
+        # For a whole x, floor(x / step + 3 / 8) is (x + rounding) // step. For a negative one, ~x is abs(x) - 1.
+        rounding, strong = walsh.ROUNDING_EIGHTHS * step // 8, divide_up(walsh.LONE_QUARTERS * step, 4)
+        limits = Const(strong), Const(strong - 1, strong.bit_length())
+        return _Rounded(
+            t.step(f"weak{lane}", lambda x: _is_below(x, Mux(x[-1], limits[1], limits[0])), residual),
+            t.step(
+                f"rounded{lane}", lambda x: _round(t, shift, x, Const(rounding), Const(step - rounding - 1)), residual
+            ),
+            partial(_divide_by_constant, divisor=step >> shift),
+        )
 
-def _is_weak(residual: Value, strong: Value, strong_negative: Value) -> Value:
-    width = len(strong)
-    magnitude = Cat(fold(residual)[1:], Const(0, width))
-    limit = Mux(residual[-1], strong_negative, strong)
-    return ~magnitude[width:].any() & less(magnitude[:width], limit)
+    def _by_any_step(self, t: Timeline, lane: int, residual: Timed) -> _Rounded:
+        """The shift comes first, and keeps three fraction bits. All after it depends on the divisor alone."""
+        least_shift = min(self._indices) // OCTAVE
+
+        def shifted(lowered: Value, shift: Value) -> Value:
+            eighths = Cat(lowered[-1].replicate(_EIGHTH_BITS), lowered).as_signed().shift_right(least_shift)
+            return eighths >> shift
+
+        def times_divisor(factor: int, choice: Value) -> Value:
+            return tabulate(lambda choice: factor * (OCTAVE + choice), choice)
+
+        def is_weak(x: Value, choice: Value) -> Value:
+            return _is_below(x, times_divisor(2 * walsh.LONE_QUARTERS, choice))
+
+        def rounded(x: Value, choice: Value) -> Value:
+            up, down = (times_divisor(n, choice) for n in (walsh.ROUNDING_EIGHTHS, 8 - walsh.ROUNDING_EIGHTHS))
+            return _round(t, _EIGHTH_BITS, x, up, down, len(x) - 1)
+
+        # The complement of a negative residual less 1 is its magnitude, and stays so through the shift.
+        lowered = t.step(f"lowered{lane}", lambda x: x - x[-1], residual)
+        scaled = t.step(f"scaled{lane}", shifted, lowered, self._shift)
+        return _Rounded(
+            t.step(f"weak{lane}", is_weak, scaled, self._choice),
+            t.step(f"rounded{lane}", rounded, scaled, self._choice),
+            partial(_divide_by_choice, choice=self._choice),
+        )
 
 
-def _round(t: Timeline, shift: int, residual: Value, rounding: Value, loss: Value) -> Value:
-    """Whether the quantised weight is negative, and above that bit the dividend, shifted right."""
+def _is_below(x: Value, limit: Value) -> Value:
+    """Whether `x`, or its complement if it is negative, is less than a narrow limit."""
+    magnitude = Cat(fold(x)[1:], Const(0, len(limit)))
+    return ~magnitude[len(limit) :].any() & less(magnitude[: len(limit)], limit)
+
+
+def _round(t: Timeline, shift: int, x: Value, rounding: Value, loss: Value, bits: int | None = None) -> Value:
+    """Whether the quantised weight is negative, and above that bit a dividend of `bits` bits, shifted right."""
     # A negative residual that rounds to 0 leaves a sum from 0 to under a step.
-    total = fold(wire(t.m, "total", residual + Mux(residual[-1], loss, rounding)))
-    dividend = Cat(total[1:][: max(len(residual) - 1, len(rounding)) + 1], Const(0, shift))[shift:]
-    return Cat(total[0], dividend[: max(len(dividend) - shift, 1)])
+    total = fold(wire(t.m, "total", x + Mux(x[-1], loss, rounding)))
+    bits = bits or max(len(x) - 1, len(rounding)) + 1
+    return Cat(total[0], Cat(total[1 + shift : 1 + bits], Const(0, 1))[: max(bits - shift, 1)])
 
 
-def _divide(t: Timeline, name: str, dividend: Timed, divisors: list[int], choice: Timed) -> Timed:
-    """`dividend // divisors[choice]`. The state is the bits still to divide, the remainder, and the quotient so far."""
-    if divisors == [1]:
-        return dividend
-    remainder_bits = (max(divisors) - 1).bit_length()
+def _long_division(
+    t: Timeline, name: str, dividend: Timed, divisors: range, digits: Callable[..., Value], *others: Timed
+) -> Timed:
+    """The state is the bits still to divide, the remainder, and the quotient so far.
+
+    `digits` takes a remainder with the next bits below it, and `others`. It gives the new remainder, below the digits.
+    """
+    remainder_bits = (divisors[-1] - 1).bit_length()
     digit_bits = LUT_INPUTS - remainder_bits
-    choice_bits = (len(divisors) - 1).bit_length()
-    digits_a_clock = _DIGITS_A_CLOCK // 2 if choice_bits else _DIGITS_A_CLOCK
+    digits_a_clock = _DIGITS_A_CLOCK // (2 if others else 1)
 
-    def digit(window_bits: int, entry: int) -> int:
-        divisor = divisors[entry >> window_bits]
-        quotient, remainder = divmod(entry % (1 << window_bits), divisor)
-        return remainder | (quotient << remainder_bits)
-
-    def advance(places: range, state: Value, choice: Value) -> Value:
+    def advance(places: range, state: Value, *others: Value) -> Value:
         for place in places:
             low, high = max(place - digit_bits, 0), place + remainder_bits
-            window = wire(t.m, "window", Cat(state[low:high], choice[:choice_bits]))
-            state = Cat(state[:low], tabulate(partial(digit, high - low), window, high - low), state[high:])
+            state = Cat(state[:low], digits(wire(t.m, "window", state[low:high]), *others), state[high:])
         return state
 
     # The top bits are below every divisor, so they are the first remainder.
-    free_bits = (min(divisors) - 1).bit_length() - 1
+    free_bits = (divisors[0] - 1).bit_length() - 1
     state = dividend.map(lambda x: Cat(x, Const(0, remainder_bits - free_bits)))
     places = range(len(dividend.value) - free_bits, 0, -digit_bits)
     for first in range(0, len(places), digits_a_clock):
-        state = t.step(f"{name}_{first}", partial(advance, places[first : first + digits_a_clock]), state, choice)
+        state = t.step(f"{name}_{first}", partial(advance, places[first : first + digits_a_clock]), state, *others)
     return state.map(lambda state: state[remainder_bits:])
+
+
+def _divide_by_constant(t: Timeline, name: str, dividend: Timed, divisor: int) -> Timed:
+    def entry(window: int) -> int:
+        quotient, remainder = divmod(window, divisor)
+        return remainder | (quotient << (divisor - 1).bit_length())
+
+    if divisor == 1:
+        return dividend
+    return _long_division(t, name, dividend, range(divisor, divisor + 1), lambda x: tabulate(entry, x, len(x)))
+
+
+def _divide_by_choice(t: Timeline, name: str, dividend: Timed, choice: Timed) -> Timed:
+    """By 4 plus `choice`. As gates a digit takes a third of the LUTs that a table of six inputs does."""
+
+    def digit(window: Value, choice: Value) -> Value:
+        borrow = wire(t.m, "borrow", less(window[:2], choice))
+        fits = wire(t.m, "fits", window[3] | (window[2] & ~borrow))
+        low = window[:2] ^ (Cat(choice[0], choice[1] ^ (choice[0] & ~window[0])) & fits.replicate(2))
+        return Cat(low, Mux(window[3], window[2] == borrow, window[2] & borrow), fits)
+
+    return _long_division(t, name, dividend, range(OCTAVE, 2 * OCTAVE), digit, choice)
 
 
 def _joined(planes: int, is_negative: Value, quotient: Value) -> Value:

@@ -69,7 +69,7 @@ class Account:
         has_budget, is_all_coarse = Signal(reset_less=True), Signal(reset_less=True)
         with m.If(is_earning):
             m.d.sync += [limit.eq(plan.limit), has_budget.eq(plan.has_budget), is_all_coarse.eq(plan.is_coarse)]
-        is_coarse = has_budget & (is_all_coarse | (level > limit))
+        is_coarse = has_budget & (is_all_coarse | (limit - level)[-1])
         self.is_coarse = Timed(t.register("is_coarse", is_coarse, adding + 2), clock)
 
     def spend(self, bits: Timed) -> None:

@@ -144,7 +144,7 @@ class Planner(wiring.Component):
                 m.d.sync += spare.eq(0)
         usable: Value = spare
         if self._has_fifo:
-            usable = Mux(t.register("fills_fifo", spare > terms.headroom), terms.headroom, spare)
+            usable = Mux(t.register("fills_fifo", (terms.headroom - spare)[-1]), terms.headroom, spare)
         m.d.sync += limit.eq(usable + Mux(has_own_means, terms.last_own_limit, terms.last_limit))
         return bands_left, earned, limit
 
@@ -189,11 +189,10 @@ class Planner(wiring.Component):
         """Follow the curve down for as long as it fits. It never falls on the way."""
         point = self._curve.o
         t = Timeline(m, point.valid, 1)
-        is_within = [
-            t.register(f"within{n}", point.p.cost <= bound >> rate.COST_SHIFT) for n, bound in enumerate(bounds)
-        ]
+        # The sign of a difference takes fewer LUTs than a comparison does.
+        is_over = [t.register("is_over", ((bound >> rate.COST_SHIFT) - point.p.cost)[-1]) for bound in bounds]
         before = point.p.shape()(t.register("point", point.p.as_value()))
-        fits = Cat(is_within).all() & (is_exact | ~before.last)
+        fits = ~Cat(is_over).any() & (is_exact | ~before.last)
         with m.If(t.pulse(1) & before.first):
             m.d.sync += [estimate.eq(before.cost), plan.is_coarse.eq(~fits & owes)]
             m.d.sync += plan.step_index.eq(
