@@ -67,5 +67,6 @@ def stripe_handover(core: Core) -> wiring.Signature:
             "claim": Out(1),  # Pulse: the stripe's last block is on its way. It needs `vacant`.
             "vacant": In(1, init=1),  # The buffer can take one more descriptor.
             "oldest_slot": In(slot_bits(core)),  # Slots from this one on are still to be read.
+            "oldest_upper_slot": In(slot_bits(core) * core.sample_format.is_rgb),  # The same for their upper two lines.
         }
     )

@@ -132,7 +132,6 @@ def check(bench, slices, rng, *, steady):
 
     actual = stream_outputs(bench, trace)
     actual["mean"] -= (actual["mean"] >> shape.greatest) << (shape.greatest + 1)
-    actual["mean"] *= actual["has_mean"]
     assert_same(actual, expected_groups(slices))
 
     done = np.flatnonzero(high(trace, "ended"))

@@ -14,6 +14,7 @@ from vpbtc.golden.framing import framer
 from vpbtc_rtl.decoder.walsh.slice_reader import slice_pause
 from vpbtc_sim.checking.decoder_run import run_decoder, run_loopback
 from vpbtc_sim.runners import VERILATED
+from vpbtc_sim.runners.design import Design
 from vpbtc_sim.stimulus.byte_beats import StreamFrame
 from vpbtc_sim.stimulus.plan import Traffic
 
@@ -33,12 +34,12 @@ def flat_frame(core, **settings):
     return golden.Encoder(coding).code(Frame(planes, pixels.layout, depth=pixels.depth))
 
 
-def idle_clocks(core, frames):
+def idle_clocks(core, frames, simulator="icarus", design=None):
     """[frame, beat of a slice]: the most clocks with no beat just before that one, in any of the frame's slices."""
     stream = [StreamFrame([data], next(golden.decode(data))) for data in frames]
     # The last blocks of a stream take longer if no byte follows.
     stream[-1].packets.append(record(9, b""))
-    run = run_decoder(core, stream, "icarus", Traffic())
+    run = run_decoder(core, stream, simulator, Traffic(), design=design)
     assert run.failures == []
     clocks = run.capture.beat_clocks.reshape(len(frames), -1)
     idle = np.diff(clocks, prepend=clocks[:, :1] - 1) - 1
@@ -63,6 +64,30 @@ def test_the_padding_of_a_constant_slice_takes_a_clock_for_each_beat_of_the_byte
     (idle,) = idle_clocks(core, [flat.data])
     assert not idle[1:].any()
     assert idle[0] <= slice_pause(core) + flat.header.slice_bytes // core.beat_bytes
+
+
+@pytest.fixture(scope="module")
+def rgb():
+    """Like 1920 pixels, this width leaves the raster buffer the fewest spare slots."""
+    core = Core(coding=Coding(mode="walsh", chroma="rgb"), pixels_per_clock=1, max_width=384)
+    return core, Design.of("decoder", core)
+
+
+def test_rgb_hides_the_padding_of_a_flat_picture_at_6_bits_a_pixel(rgb):
+    core, design = rgb
+    flat = flat_frame(replace(core, max_width=None, width=384, height=SLICES * 32), bpp=6, constant=True)
+    assert not idle_clocks(core, [flat.data], VERILATED, design).any()
+
+
+def test_rgb_works_ahead_without_overwriting_lines_that_a_stalled_output_has_yet_to_send(rgb, rng, seed):
+    """The upper lines of Cg have room for one to three of these stripes. A frame's last stripe may be short."""
+    core, design = rgb
+    stream = []
+    for width, height in ((384, 13), (384, 10), (300, 19), (160, 21), (240, 16)):
+        frame = Frame(tuple(rng.integers(0, 256, (3, height, width), np.uint8)), "rgb")
+        data = golden.Encoder(core.coding).code(frame).data
+        stream.append(StreamFrame([data], next(golden.decode(data))))
+    assert run_decoder(core, stream, VERILATED, Traffic(stalls=0.8, seed=seed), design=design).failures == []
 
 
 def test_grey_loopback_takes_at_most_16_lines_from_pixel_in_to_pixel_out(rng):

@@ -48,6 +48,26 @@ class _Scan(NamedTuple):
     """The width of its frame, less 1."""
 
 
+class _Ram(NamedTuple):
+    """One RAM, and the samples that it holds."""
+
+    memory: Memory
+    number: int
+    """Their plane, or in a mosaic the lowest bit of their column."""
+    half: int | None
+    """0 for only the upper two lines of each block, 1 for only the lower two, and None for all four."""
+    depth: int
+    """The bits of each."""
+
+    def holds(self, condition: Value, in_lower_half: Value) -> Value:
+        """`condition`, or zeros for a line of the other half."""
+        return condition if self.half is None else Mux(in_lower_half == self.half, condition, 0)
+
+    def in_half(self, line: Value) -> Value:
+        """The number of a line or a beat in its block, as this RAM's address has it."""
+        return line if self.half is None else line[:-1]
+
+
 class RasterBuffer(wiring.Component):
     """Stores blocks, and sends a stripe as video once its last block is written.
 
@@ -56,6 +76,9 @@ class RasterBuffer(wiring.Component):
 
     In a mosaic and in RGB, a slot holds a block of every plane. A mosaic has one RAM for its even columns and one for
     its odd columns. RGB comes as Y, Co and Cg, and leaves through `FromYcocg`.
+
+    Co and Cg each have one RAM for the upper two lines of their blocks, and one for the lower two. Cg is written last,
+    and can wait until the upper lines of the stripe before have left. So its upper RAM has only half the slots.
 
     Parameters:
         core: the configuration.
@@ -92,24 +115,31 @@ class RasterBuffer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        rams = []
-        for name, beats in self._ram_sizes().items():
-            ram = Memory(shape=self._depth * self._lanes, depth=beats, init=[], attrs=NO_COLLISION)
-            m.submodules[f"{name}_ram"] = ram
-            rams.append(ram)
+        rams = self._rams(m)
         stripe_written = self._write(m, rams)
         video = self._colour_transform(m) if self._format.is_rgb else self.o
         self._read(m, rams, self._scan(m, stripe_written), video)
         return m
 
-    def _ram_sizes(self) -> dict[str, int]:
-        """The words of each RAM, by its name."""
+    def _rams(self, m: Module) -> list[_Ram]:
         beats = self._clocks << slot_bits(self._core)
+
+        def ram(name: str, number: int, words: int, *, half: int | None = None, depth: int = self._depth) -> _Ram:
+            memory = Memory(shape=depth * self._lanes, depth=words, init=[], attrs=NO_COLLISION)
+            m.submodules[f"{name}_ram"] = memory
+            return _Ram(memory, number, half, depth)
+
         if self._format.is_mosaic:
-            return dict.fromkeys(("even", "odd"), 2 * beats)
+            return [ram("even", 0, 2 * beats), ram("odd", 1, 2 * beats)]
         if self._format.is_rgb:
-            return dict.fromkeys(("y", "co", "cg"), beats)
-        return {plane.name.lower(): beats // plane.column_step for plane in self._format.planes}
+            return [
+                ram("y", 0, beats, depth=self._format.depth),
+                ram("co_upper", 1, beats // 2, half=0),
+                ram("co_lower", 1, beats // 2, half=1),
+                ram("cg_upper", 2, beats // 4, half=0),
+                ram("cg_lower", 2, beats // 2, half=1),
+            ]
+        return [ram(plane.name.lower(), n, beats // plane.column_step) for n, plane in enumerate(self._format.planes)]
 
     def _colour_transform(self, m: Module) -> Any:
         """Drive the output with RGB. Returns the stream of Y, Co and Cg, which moves whenever the output is ready."""
@@ -120,7 +150,7 @@ class RasterBuffer(wiring.Component):
         m.d.comb += [self.o.valid.eq(stage.o.valid), self.o.p.eq(stage.o.p)]
         return video
 
-    def _write(self, m: Module, rams: list[Memory]) -> Value:
+    def _write(self, m: Module, rams: list[_Ram]) -> Value:
         """Store each beat of a block in its plane's RAM. Returns a pulse at the last beat of a stripe."""
         core = self._core
         target = block_target(core)(self.i.p.target)
@@ -142,12 +172,14 @@ class RasterBuffer(wiring.Component):
         ram_number = target.plane
         if self._format.is_mosaic:
             ram_number, slot = target.plane[0], Cat(t.register("lower_line", target.plane[1]), slot)
-        m.d.sync += enables.eq(Mux(in_block, Cat(ram_number == number for number in range(len(rams))), 0))
+        takes_beat = Cat(ram.holds(ram_number == ram.number, beat[-1]) for ram in rams)
+        m.d.sync += enables.eq(Mux(in_block, takes_beat, 0))
 
-        for plane, ram in enumerate(rams):
-            port = ram.write_port()
-            block = slot if plane == 0 or self._format.has_equal_planes else slot[1:]
-            m.d.comb += [port.en.eq(enables[plane]), port.addr.eq(Cat(beat_in_slot, block)), port.data.eq(samples)]
+        for ram, enable in zip(rams, enables, strict=True):
+            port = ram.memory.write_port()
+            block = slot if ram.number == 0 or self._format.has_equal_planes else slot[1:]
+            word = Cat(samples[self._depth * lane :][: ram.depth] for lane in range(self._lanes))
+            m.d.comb += [port.en.eq(enable), port.addr.eq(Cat(ram.in_half(beat_in_slot), block)), port.data.eq(word)]
         return t.pulse(self._clocks) & t.register("stripe_end", target.stripe_end)
 
     def _scan(self, m: Module, stripe_written: Value) -> _Scan:
@@ -191,8 +223,12 @@ class RasterBuffer(wiring.Component):
 
         # The last line frees the slots behind it, two at a time because two share their chroma.
         pixel = Cat(Const(0, self._pixel_bits), beat_in_ring)
+        slot = pixel[column_bits(core, 0) + 1 :] << 1
         with m.If(active & on_last_line):
-            m.d.sync += self.stripe.oldest_slot.eq(pixel[column_bits(core, 0) + 1 :] << 1)
+            m.d.sync += self.stripe.oldest_slot.eq(slot)
+        if self._format.is_rgb:
+            with m.If(active & ~line[1] & (line[0] | on_last_line)):
+                m.d.sync += self.stripe.oldest_upper_slot.eq(slot)
         return _Scan(active, pixel, line, frame_start, beat.last, self._last_column(current))
 
     def _last_column(self, stripe: data.View) -> Value:
@@ -206,9 +242,9 @@ class RasterBuffer(wiring.Component):
         last_position = last_column if self._format.has_equal_planes else last_column | 1
         return last_position[self._pixel_bits :]
 
-    def _read(self, m: Module, rams: list[Memory], scan: _Scan, video: Any) -> None:
+    def _read(self, m: Module, rams: list[_Ram], scan: _Scan, video: Any) -> None:
         """Fetch the samples of the beat that `scan` addresses. This too stops as a whole with the output."""
-        depth, lanes, pixels = self._depth, self._lanes, self._core.pixels_per_clock
+        lanes, pixels = self._lanes, self._core.pixels_per_clock
         move = self.o.ready
         # A mosaic's lines are those of its upper and its lower planes by turns.
         line = Cat(scan.line[1:], scan.line[0]) if self._format.is_mosaic else scan.line
@@ -221,14 +257,14 @@ class RasterBuffer(wiring.Component):
                 value = copy
             return value
 
-        def samples(ram: Memory, column: Value, used: Value) -> list[Value]:
+        def samples(ram: _Ram, column: Value, used: Value) -> list[Value]:
             """A sample for each bit of `used`, from this column of the ring on. It is 0 where that bit is 0."""
-            count = len(used)
-            sample_address = Cat(column[:SIDE_BITS], line, column[SIDE_BITS:])
-            port = ram.read_port()
+            count, depth = len(used), ram.depth
+            sample_address = Cat(column[:SIDE_BITS], ram.in_half(line), column[SIDE_BITS:])
+            port = ram.memory.read_port()
             m.d.comb += [port.en.eq(move), port.addr.eq(sample_address[self._lane_bits :])]
             # The zeros cost no LUT: they are the reset of the register after the RAM.
-            shown = delay("shown", Mux(scan.active, used, 0), 1)
+            shown = delay("shown", Mux(ram.holds(scan.active, line[-1]), used, 0), 1)
             masked = Cat(Mux(shown[lane % count], port.data.word_select(lane, depth), 0) for lane in range(lanes))
             word = delay("word", masked, 1, reset_less=True)
             # In colour, a word of the RAM has more samples of one plane than a beat needs.
@@ -241,7 +277,7 @@ class RasterBuffer(wiring.Component):
             beat = samples(rams[0], scan.pixel, in_line)
         elif self._format.is_rgb:
             planes = zip(*(samples(ram, scan.pixel, in_line) for ram in rams), strict=True)
-            beat = [Cat(luma, flip_top_bit(orange), flip_top_bit(green)) for luma, orange, green in planes]
+            beat = [Cat(y, 0, flip_top_bit(co0 | co1), flip_top_bit(cg0 | cg1)) for y, co0, co1, cg0, cg1 in planes]
         elif self._format.is_mosaic and pixels == 1:
             (even,), (odd,) = (samples(ram, scan.pixel[1:], in_line) for ram in rams)
             beat = [Mux(delay("odd", scan.pixel[0]), odd, even)]

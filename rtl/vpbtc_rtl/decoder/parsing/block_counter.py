@@ -70,6 +70,8 @@ class BlockCounter(wiring.Component):
         m.d.sync += has_room.eq(~slots_used[_SPARE_SLOT_BITS:].all())
         may_end_stripe = self.stripe.vacant & control.confirmed
         running = control.enable & control.in_frame
+        if self._core.sample_format.is_rgb:
+            running &= self._has_upper_room(m)
         m.d.comb += self.block.allowed.eq(running & has_room & (~progress.at_end | may_end_stripe))
 
         # A `take` that was under way when the counter was sent back is of another block than the one on offer.
@@ -78,6 +80,14 @@ class BlockCounter(wiring.Component):
         m.d.sync += ending_stripe.eq(progress.at_end & control.confirmed)
         m.d.comb += self.stripe.claim.eq(self.block.take & ending_stripe)
         return m
+
+    def _has_upper_room(self, m: Module) -> Value:
+        """Whether the block on offer is not of Cg, or has room in the half-sized ring of that plane's upper lines."""
+        target = self.block.position.target
+        upper_slots_used, fits = Signal(len(target.slot)), Signal()
+        m.d.sync += upper_slots_used.eq(target.slot - self.stripe.oldest_upper_slot)
+        m.d.sync += fits.eq(~upper_slots_used[-1] & ~upper_slots_used[_SPARE_SLOT_BITS:-1].all())
+        return fits | ~target.plane[1]
 
     def _count_blocks(self, m: Module, first_slot: Value) -> _StripeProgress:
         """Count the blocks of a row, and the rows of a stripe."""

@@ -11,6 +11,8 @@
     bit_ring           the words around a reader's position
     prefix_logic       the trained codes of levels and mean sizes, as logic
     profile_rom        the trained codes of profiles, as a ROM
+    ranks              the weights that each rank stands for
+    shared_rom         the ROM of both profiles and ranks
     code_reader        the three prefix codes of each block
     field_reader       the late fields of each block
 

@@ -24,6 +24,7 @@ from vpbtc_rtl.decoder.walsh.layouts import (
 from vpbtc_rtl.decoder.walsh.places import Places
 from vpbtc_rtl.decoder.walsh.prefix_logic import NUMBER_BITS, PrefixLogic, context_base, context_number
 from vpbtc_rtl.decoder.walsh.profile_rom import ProfileRom, least_bits
+from vpbtc_rtl.decoder.walsh.shared_rom import ROM_PORT
 from vpbtc_rtl.pipeline.arithmetic import add, lookup, pick, tabulate
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION
 from vpbtc_rtl.pipeline.wire import wire
@@ -61,6 +62,7 @@ class CodeReader(wiring.Component):
 
     Ports:
         write (`ring_write`): the words of the slice.
+        rom (`ROM_PORT`): has `profile_words`.
         row, next_row, room: as in `Parser`.
         is_between (1 bit): the turn is an opening gap's. `position` lies in the last unit that the slice before needs.
         at_start (1 bit), unit (`shape.unit_bits`): a slice starts with this unit. They must stay until `opened`.
@@ -75,6 +77,7 @@ class CodeReader(wiring.Component):
         super().__init__(
             {
                 "write": In(ring_write(shape.word_bits)),
+                "rom": Out(ROM_PORT),
                 "row": In(shape.row),
                 "next_row": Out(1),
                 "is_between": Out(1),
@@ -95,6 +98,7 @@ class CodeReader(wiring.Component):
         m.submodules.profiles = profiles = ProfileRom()
         m.d.comb += [places.row.eq(self.row), self.next_row.eq(places.next_row)]
         wiring.connect(m, wiring.flipped(self.write), ring.write)
+        wiring.connect(m, profiles.rom, wiring.flipped(self.rom))
         next_codes = Signal(shape.pointer_bits)
         turn = self._turn = Signal()
         m.d.comb += [places.advance.eq(turn), ring.position.eq(self.position)]

@@ -7,24 +7,21 @@ from functools import reduce
 from operator import or_
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from vpbtc.format.framing import SLICE_HEAD_BYTES
-from vpbtc.golden.walsh.groups import fold
 from vpbtc.tables import walsh
 from vpbtc_rtl.decoder.walsh.bit_ring import BitRing, ring_write, rotate
 from vpbtc_rtl.decoder.walsh.code_reader import coded_block
 from vpbtc_rtl.decoder.walsh.layouts import BEATS, BIT_IN_UNIT_BITS, GROUP_COUNT, GROUP_WEIGHTS, ParserShape, unfold
+from vpbtc_rtl.decoder.walsh.ranks import RANK_BITS, ranked_weights
+from vpbtc_rtl.decoder.walsh.shared_rom import ROM_PORT
 from vpbtc_rtl.pipeline.arithmetic import add, lookup
-from vpbtc_rtl.pipeline.rom import block_rom
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
-_RANKED_BITS = (2 * (len(walsh.RANK_COST) - 1)).bit_length()
-"""Of a folded weight in a group that is sent as a rank."""
-_RANK_BITS = max(bits[-1] for bits in walsh.RANK_BITS)
 _FINE_BITS = 3
 """The levels of the rotation in its second clock."""
 _KINDS = (1, 0)
@@ -43,6 +40,7 @@ class FieldReader(wiring.Component):
     Ports:
         write (`ring_write`): the words of the slice.
         i (`coded_block`): at most once in four clocks.
+        rom (`ROM_PORT`): has `rank_words`.
         stopped (1 bit): give up the slice. Blocks that are under way still leave.
         unit (`shape.unit_bits`): between slices, its position follows this, until an opening gap comes.
         o: as in `Parser`.
@@ -61,6 +59,7 @@ class FieldReader(wiring.Component):
                 "write": In(write),
                 "i": In(coded_block(shape)),
                 "o": Out(stream.Signature(shape.group, always_ready=True)),
+                "rom": Out(ROM_PORT),
                 "stopped": In(1),
                 "unit": In(shape.unit_bits),
                 "oldest": Out(shape.pointer_bits - exact_log2(shape.word_bits)),
@@ -154,8 +153,8 @@ class FieldReader(wiring.Component):
         return position
 
     def _weights(self, t: Timeline, field: Timed, group_class: Timed) -> Timed:
-        """The folded weights of a group, side by side. Latency: 2 clocks."""
-        m, bits = t.unconditional, self._shape.weight_bits
+        """The folded weights of a group, side by side. Latency: 3 clocks."""
+        bits = self._shape.weight_bits
 
         def masks(group_class: Value, is_first_group: Value) -> Value:
             """Ones for the bits of the rank, below ones for the planes."""
@@ -164,10 +163,10 @@ class FieldReader(wiring.Component):
                 length = int(walsh.class_bits(group)[number])
                 if number <= len(walsh.RANK_BITS[group]):
                     return (1 << length) - 1
-                return ((1 << (length // len(walsh.GROUPS[group]))) - 1) << _RANK_BITS
+                return ((1 << (length // len(walsh.GROUPS[group]))) - 1) << RANK_BITS
 
             numbers = range(self._shape.greatest)
-            wide, first = (lookup([mask(g, n) for n in numbers], group_class, _RANK_BITS + bits) for g in _KINDS)
+            wide, first = (lookup([mask(g, n) for n in numbers], group_class, RANK_BITS + bits) for g in _KINDS)
             return Mux(is_first_group, first, wide)
 
         mask = t.step("mask", masks, group_class, _is_first_group(t, field.clock - 1))
@@ -180,20 +179,17 @@ class FieldReader(wiring.Component):
                 return Cat(Cat(column, Const(0, bits - len(column))) for column in columns)
 
             wide, first = (values(len(walsh.GROUPS[group])) for group in _KINDS)
-            return Mux(is_first_group, first, wide) & mask[_RANK_BITS:].replicate(GROUP_WEIGHTS)
+            return Mux(is_first_group, first, wide) & mask[RANK_BITS:].replicate(GROUP_WEIGHTS)
 
         folded = t.step("folded", planes, field, mask, is_first_group)
 
-        m.submodules.ranks = rom = block_rom(_rank_table(), GROUP_WEIGHTS * _RANKED_BITS)
-        port = rom.read_port()
-        m.d.comb += port.addr.eq(Cat(field.value[:_RANK_BITS] & mask.value[:_RANK_BITS], is_first_group.value))
-        is_ranked = t.register("is_ranked", mask.value[0])
+        rank = t.combine(lambda field, mask: field[:RANK_BITS] & mask[:RANK_BITS], field, mask)
+        ranked = ranked_weights(t, self.rom, rank, mask.value[0], is_first_group.value)
 
-        def merge(folded: Value) -> Value:
-            vector, places = Mux(is_ranked, port.data, 0), range(GROUP_WEIGHTS)
-            return Cat(folded.word_select(n, bits) | vector.word_select(n, _RANKED_BITS) for n in places)
+        def merge(folded: Value, ranked: data.View) -> Value:
+            return Cat(folded.word_select(n, bits) | ranked[n] for n in range(GROUP_WEIGHTS))
 
-        return t.step("weights", merge, folded)
+        return t.step("weights", merge, folded, ranked)
 
     def _step_and_mean(
         self, t: Timeline, head: Timed, size: Timed, is_coarse: Timed, has_two_means: Timed
@@ -223,14 +219,3 @@ class FieldReader(wiring.Component):
 def _is_first_group(t: Timeline, clock: int) -> Timed:
     """High on the beat of group 0, for beats that start on this clock."""
     return Timed(t.pulse(clock + [beat.group for beat in BEATS].index(0)), clock, serial=True)
-
-
-def _rank_table() -> list[int]:
-    """The folded weights of each rank, side by side: those of the groups of four, and then those of group 0."""
-    table = []
-    for group in _KINDS:
-        vectors = fold(walsh.ranked_vectors(group)).tolist()
-        first = GROUP_WEIGHTS - len(walsh.GROUPS[group])
-        table += [sum(value << (_RANKED_BITS * n) for n, value in enumerate(vector, first)) for vector in vectors]
-        table += [0] * ((1 << _RANK_BITS) - len(vectors))
-    return table

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import add, sub
 
 from amaranth.hdl import Cat, Mux, Value
 from amaranth.utils import exact_log2
@@ -20,6 +21,9 @@ COLUMN_GROWTH, LINE_GROWTH = 2, 3
 """The bits that a value can have beyond a weight's, in the first pass and in the second."""
 HALF = 1 << (FRACTION_BITS - 1)
 """Half a sample unit, in quarters."""
+_NARROW_WEIGHT_BITS = 8 + walsh.WEIGHT_EXTRA_BITS
+"""Up to this width, three adders fit in a clock. They are then the core's longest path, and Yosys, which maps all other
+logic only as fast as that, spends about 200 LUTs less on the parser."""
 
 
 class InverseTransform(Stage):
@@ -38,7 +42,7 @@ class InverseTransform(Stage):
         i.is_exact (1 bit): the block is lossless. Its weights must be multiples of 4.
         o.values (4 times signed `bits` + 8): the lines from the top, neither rounded nor clipped.
 
-    Latency: 10 clocks.
+    Latency: 8 clocks for planes of 8 bits, and 10 for deeper ones.
     """
 
     serial = ("first", "others", "values")
@@ -50,8 +54,9 @@ class InverseTransform(Stage):
     def build(self, t: Timeline, first: Timed, others: Timed, is_exact: Timed) -> dict[str, Timed]:
         width = self._weight_bits
         weights = [weight.map(Value.as_signed) for weight in (first, *others.split(width))]
-        columns = _unlift(t, "column", weights, is_exact, width + COLUMN_GROWTH)
-        lines = _unlift(t, "line", _transpose(t, columns), is_exact, width + LINE_GROWTH)
+        series = 3 if width <= _NARROW_WEIGHT_BITS else 2
+        columns = _unlift(t, "column", weights, is_exact, width + COLUMN_GROWTH, series)
+        lines = _unlift(t, "line", _transpose(t, columns), is_exact, width + LINE_GROWTH, series)
         assert all(len(value.value) == width + LINE_GROWTH for value in lines)
         return {"values": t.combine(Cat, *lines)}
 
@@ -61,30 +66,34 @@ def whole_if(is_exact: Value, value: Value) -> Value:
     return Cat(Mux(is_exact, 0, value[:FRACTION_BITS]), value[FRACTION_BITS:]).as_signed()
 
 
-def _unlift(t: Timeline, name: str, weights: Sequence[Timed], is_exact: Timed, most_bits: int) -> list[Timed]:
-    """`golden.walsh.transform.unlift`, with two adders in series on each clock. Latency: 3 clocks."""
-    clock = max(weight.clock for weight in weights)
+def _unlift(
+    t: Timeline, name: str, weights: Sequence[Timed], is_exact: Timed, most_bits: int, series: int
+) -> list[Timed]:
+    """`golden.walsh.transform.unlift`: six levels of adders, with a register after every `series` of them."""
 
-    def cut(result: str, value: Value) -> Value:
-        return wire(t.unconditional, f"{name}_{result}", value[:most_bits].as_signed())
+    def adder(level: int, result: str, function: Callable[..., Value], *operands: Timed) -> Timed:
+        def cut(*values: Value) -> Value:
+            return function(*values)[:most_bits].as_signed()
 
-    def registers(stage: int, **values: Value) -> list[Value]:
-        return [t.register(f"{name}_{letter}{stage}", value) for letter, value in values.items()]
+        if level % series == 0:
+            return t.step(f"{name}_{result}", cut, *operands)
+        return t.combine(lambda *values: wire(t.unconditional, f"{name}_{result}", cut(*values)), *operands)
 
-    a, c, d, b = (t.delay_to(weight, clock) for weight in weights)
-    exact = t.delay_to(is_exact, clock)
-    c = cut("step_edge", whole_if(exact, ((c << 1) - b)[1:]))  # c - ((b + 1) >> 1)
-    rounded_up = Cat(1, b | Mux(exact, HALF, 0)).as_signed()
-    b = cut("ripple", whole_if(exact, (rounded_up + c)[1:]))  # b + ((c + 1) >> 1)
-    a, b, c, d = registers(1, a=a, b=b, c=c, d=d)
+    def less_half(x: Value, y: Value, is_exact: Value) -> Value:
+        """x - ((y + 1) >> 1)"""
+        return whole_if(is_exact, ((x << 1) - y)[1:])
 
-    a, d = cut("sum", a + c), cut("difference", d - b)
-    half = cut("half", whole_if(t.delay_to(is_exact, clock + 1), (a - d)[1:]))
-    a, b, c, d, half = registers(2, a=a, b=b, c=c, d=d, e=half)
+    def plus_half(x: Value, y: Value, is_exact: Value) -> Value:
+        """x + ((y + 1) >> 1)"""
+        return whole_if(is_exact, (Cat(1, x | Mux(is_exact, HALF, 0)).as_signed() + y)[1:])
 
-    b, c = cut("second", half - b), cut("third", half - c)
-    results = registers(3, a=cut("first", a - b), b=b, c=c, d=cut("fourth", d + c))
-    return [Timed(value, clock + 3, serial=True) for value in results]
+    a, c, d, b = weights
+    c = adder(1, "step_edge", less_half, c, b, is_exact)
+    b = adder(2, "ripple", plus_half, b, c, is_exact)
+    a, d = adder(3, "sum", add, a, c), adder(3, "difference", sub, d, b)
+    half = adder(4, "half", lambda a, d, is_exact: whole_if(is_exact, (a - d)[1:]), a, d, is_exact)
+    b, c = adder(5, "second", sub, half, b), adder(5, "third", sub, half, c)
+    return [adder(6, "first", sub, a, b), b, c, adder(6, "fourth", add, d, c)]
 
 
 def _transpose(t: Timeline, lanes: Sequence[Timed]) -> list[Timed]:

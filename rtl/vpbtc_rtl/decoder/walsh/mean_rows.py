@@ -15,6 +15,7 @@ from vpbtc_rtl.decoder.walsh.step_index import OFFSET, LightOffset, StepIndex
 from vpbtc_rtl.pipeline.arithmetic import lookup
 from vpbtc_rtl.pipeline.stage import Stage
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
+from vpbtc_rtl.pipeline.wire import wire
 
 _READ_CLOCKS = 2
 """One for the block RAM, and one for the register that it needs straight after it."""
@@ -71,7 +72,8 @@ class MeanRows(Stage):
         t.m.submodules.rows = ram = Memory(shape=2 * bits, depth=depth, init=[], attrs=NO_COLLISION)
         read, write = ram.read_port(), ram.write_port()
         read_clock = carried.clock - _READ_CLOCKS
-        t.m.d.comb += read.addr.eq(self._address("read", read_clock))
+        address = self._address(read_clock)
+        t.m.d.comb += read.addr.eq(address.value)
         above, stored = Timed(t.register("stored", read.data, read_clock + 1), carried.clock).split(bits)
         own = t.step("own", Mux, given["is_first"], carried, stored)
 
@@ -84,7 +86,7 @@ class MeanRows(Stage):
 
         t.m.d.comb += [
             write.en.eq(t.pulse(below.clock)),
-            write.addr.eq(self._address("write", below.clock)),
+            write.addr.eq(t.delay_to(address, below.clock, whole=False)),
             write.data.eq(Cat(t.delay_to(own, below.clock), below.value)),
         ]
         self.turnaround = below.clock + 1 - read_clock
@@ -102,10 +104,9 @@ class MeanRows(Stage):
         """The row of means of this name."""
         t, given = self._t, self._given
         clock = [beat.mean for beat in BEATS].index(name)
-        has_mean = given["has_mean"].value
         inputs = {
-            "error": Timed(t.register(f"{name}_error", Mux(has_mean, given["mean"].value, 0), clock), clock + 1),
-            "is_sent": Timed(t.register(f"{name}_is_sent", has_mean, clock), clock + 1),
+            "error": Timed(t.register(f"{name}_error", given["mean"].value, clock), clock + 1),
+            "is_sent": Timed(t.register(f"{name}_is_sent", given["has_mean"].value, clock), clock + 1),
             "index": index,
             "is_coarse": given["is_coarse"],
             "starts_row": given["starts_row"],
@@ -115,11 +116,11 @@ class MeanRows(Stage):
             inputs["above"] = above
         return t.run(f"{name}_means", Means(self._format, has_above=above is not None), **inputs)["mean"]
 
-    def _address(self, name: str, clock: int) -> Value:
-        """The block's column and plane, on this clock. A second counter is smaller than a delay."""
+    def _address(self, clock: int) -> Timed:
+        """The block's column and plane, from this clock on."""
         t = self._t
-        column = Signal(range(self._most_blocks), name=f"{name}_column", reset_less=True)
+        column = Signal(range(self._most_blocks), reset_less=True)
         starts_row = t.delay_to(self._given["starts_row"], clock - 1, whole=False)
         with t.m.If(t.pulse(clock - 1)):
             t.m.d.sync += column.eq(Mux(starts_row, 0, column + 1))
-        return Cat(column, t.delay_to(self._plane, clock, whole=False))
+        return Timed(wire(t.unconditional, "address", Cat(column, t.delay_to(self._plane, clock))), clock)

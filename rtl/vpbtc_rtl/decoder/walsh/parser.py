@@ -9,6 +9,9 @@ from amaranth.lib.wiring import In, Out
 from vpbtc_rtl.decoder.walsh.code_reader import CodeReader
 from vpbtc_rtl.decoder.walsh.field_reader import FieldReader
 from vpbtc_rtl.decoder.walsh.layouts import GROUP_COUNT, RING_WORDS, ROW_FLAGS, ParserShape
+from vpbtc_rtl.decoder.walsh.profile_rom import profile_words
+from vpbtc_rtl.decoder.walsh.ranks import rank_words
+from vpbtc_rtl.decoder.walsh.shared_rom import SharedRom
 from vpbtc_rtl.decoder.walsh.slice_end import SliceEnd
 from vpbtc_rtl.pipeline.arithmetic import add, tabulate
 from vpbtc_rtl.pipeline.wire import wire
@@ -45,8 +48,8 @@ class Parser(wiring.Component):
             `number` is the group's, and `weights` are its folded weights. Group 0 has a 0 in the mean's place.
             `level` and `is_coarse` stay for the block. A coarse block has level 0.
             `step` is the block's step field, on the beat that has `has_step`.
-            `mean` is a mean's error or, in a coarse block, its field, on a beat that has `has_mean`. `layouts.BEATS`
-            says which beat has the block's own mean, and which the mean below.
+            `mean` is a mean's error or, in a coarse block, its field, on a beat that has `has_mean`, and else 0.
+            `layouts.BEATS` says which beat has the block's own mean, and which the mean below.
         announced (`ROW_FLAGS`): valid for one clock, `FieldReader.latency` clocks before a block's first group. That is
             2 clocks after a clock with `room`.
         unit (`shape.unit_bits`), slice_done (1 bit): as in `parser_control`. A slice is done after its last block has
@@ -86,6 +89,9 @@ class Parser(wiring.Component):
         m.submodules.code_reader = ResetInserter(self.stopped)(codes)
         m.submodules.slice_end = ResetInserter(self.stopped)(end)
         m.submodules.field_reader = fields = FieldReader(self.shape)
+        m.submodules.rom = rom = SharedRom(profile_words(), rank_words())
+        wiring.connect(m, codes.rom, rom.first)
+        wiring.connect(m, fields.rom, rom.last)
         wiring.connect(m, codes.o, fields.i)
         wiring.connect(m, fields.o, wiring.flipped(self.o))
         m.d.comb += [codes.row.eq(self.row), self.next_row.eq(codes.next_row), codes.room.eq(self.room)]

@@ -14,8 +14,8 @@ from vpbtc.golden.walsh.groups import classes_of
 from vpbtc.tables import walsh
 from vpbtc.tables.walsh import PROFILE_CONTEXTS, SLOT_BITS
 from vpbtc_rtl.decoder.walsh.layouts import PROFILE
+from vpbtc_rtl.decoder.walsh.shared_rom import ROM_PORT
 from vpbtc_rtl.pipeline.arithmetic import lookup
-from vpbtc_rtl.pipeline.rom import block_rom
 
 _LONGEST = walsh.LONGEST_CODE["profile"]
 _CONTEXT_BITS = ceil_log2(PROFILE_CONTEXTS + 1)
@@ -64,6 +64,11 @@ def _tables() -> _Tables:
     return _Tables(entry, words, starts, masks, lengths)
 
 
+def profile_words() -> list[int]:
+    """The first words of the ROM."""
+    return _tables().words
+
+
 class ProfileRom(wiring.Component):
     """Decodes a profile.
 
@@ -72,6 +77,7 @@ class ProfileRom(wiring.Component):
         bits (12 bits): the stream from the start of the code on.
         length (4 bits): that of the code, with no register on the way.
         entry: `profile`, and in `extra_bits` what the groups take beyond `least_bits(top)` if `top` is the top class.
+        rom (`ROM_PORT`): has `profile_words`.
 
     Latency: `entry` comes 1 clock later, straight from block RAM.
     """
@@ -86,18 +92,17 @@ class ProfileRom(wiring.Component):
                 "bits": In(_LONGEST),
                 "length": Out(range(_LONGEST + 1)),
                 "entry": Out(_tables().entry),
+                "rom": Out(ROM_PORT),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         tables = _tables()
-        m.submodules.rom = rom = block_rom(tables.words, tables.entry.size)
-        port = rom.read_port()
         index = Cat(self.bits[:SLOT_BITS], self.top)
         m.d.comb += [
             self.length.eq(lookup(tables.lengths, index)),
-            port.addr.eq(lookup(tables.starts, index) | (lookup(tables.masks, index) & self.bits[SLOT_BITS:])),
-            Value.cast(self.entry).eq(port.data),
+            self.rom.address.eq(lookup(tables.starts, index) | (lookup(tables.masks, index) & self.bits[SLOT_BITS:])),
+            Value.cast(self.entry).eq(self.rom.word),
         ]
         return m

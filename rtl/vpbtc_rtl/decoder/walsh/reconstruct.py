@@ -40,7 +40,7 @@ class Reconstruct(Stage):
         i.is_chroma (1 bit): it is in a plane other than the first.
         o.lines (4 times `plane_bits`): a line on each clock.
 
-    Latency: 16 clocks.
+    Latency: 6 clocks more than `InverseTransform`.
     """
 
     serial = ("quantised", "lines")
@@ -139,10 +139,14 @@ class Reconstruct(Stage):
         return by_depth(self._format, is_chroma, lambda bits: weight[: bits + walsh.WEIGHT_EXTRA_BITS].as_signed())
 
     def _clip(self, is_chroma: Value, *values: Value) -> Value:
-        def clip(value: Value, bits: int) -> Value:
-            return Mux(value[-1], 0, Mux(value[bits:].any(), (1 << bits) - 1, value[:bits]))
+        bits = plane_bits(self._format)
+        ceiling = by_depth(self._format, is_chroma, lambda depth: (1 << depth) - 1)
 
-        return Cat(by_depth(self._format, is_chroma, partial(clip, value)) for value in values)
+        def clip(value: Value) -> Value:
+            is_above = by_depth(self._format, is_chroma, lambda depth: value[depth:-1].any())
+            return Mux(value[-1], 0, (value[:bits] | is_above.replicate(bits)) & ceiling)
+
+        return Cat(clip(value) for value in values)
 
 
 def _prediction(t: Timeline, name: str, slope: Timed, clock: int, ramp: int, otherwise: Value | int = 0) -> Timed:
