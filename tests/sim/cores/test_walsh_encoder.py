@@ -71,6 +71,15 @@ def test_lossless_noise_never_lowers_input_ready_and_no_delay_builds_up(pixels, 
     assert run.frames[0].latency == run.frames[2].latency
 
 
+def test_four_bytes_a_beat_outrun_black_and_white_noise_at_the_default_quality(built, rng):
+    core, design = built("encoder", "walsh", 4, quality=9, width=72, height=20)
+    *_, extremes = frames_of(core, [(core.width, core.height)] * 3, rng)
+    run = run_encoder(core, [extremes] * 3, "icarus", design=design)
+    assert (core.beat_bytes, run.failures) == (4, [])
+    assert (np.diff(run.capture.accepted) == 1).all()
+    assert run.frames[1].latency == run.frames[2].latency
+
+
 @pytest.mark.parametrize(
     "options",
     [{"chroma": "rgb", "width": 64, "height": 12}, {"bayer": "rggb", "width": 128, "height": 24}],

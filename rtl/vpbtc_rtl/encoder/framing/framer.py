@@ -279,12 +279,13 @@ class Framer(wiring.Component):
         with m.If(self.o.ready):
             m.d.sync += [
                 data.eq(word | Mux(at.has_status, status << status_shift, 0)),
-                half.eq(at.is_half),
                 valid.eq(at.advance),
                 has_crc.eq(at.is_last if self._bits >= _CRC_BITS else has_crc_piece),
                 ends_crc.eq(at.is_last),
                 last.eq(at.is_last & (at.ends_frame if self._tlast == "frame" else ~at.in_header)),
             ]
+            if self._has_halves:
+                m.d.sync += half.eq(at.is_half)
         return _Word(valid, data, has_crc, ends_crc, last, half)
 
     def _header_before_counter(self, m: Module) -> Value:
