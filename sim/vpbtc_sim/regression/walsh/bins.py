@@ -32,10 +32,9 @@ _DEPTH = BAYER.sample_format.depth
 _RARE = 8
 """The symbols of a level or of a mean size share one bin from here on."""
 _WORD_BITS = 64
-_LEAST_PADDING = 3 * UNIT_BYTES
-"""A rate control keeps room for the longest block, so it rarely leaves much less than this."""
 _NEAR_THE_LIMIT = 15 / 16
 _ROW_KINDS = {(True, False): "first", (False, False): "middle", (False, True): "last", (True, True): "only"}
+_STEP_CHANGES = ("same", "finer", "coarser", "to lossless", "from lossless")
 _GROUP_NUMBERS = range(len(walsh.GROUPS))
 _CODE_BINS = list(product(range(_RARE + 1), range(2 * walsh.CONTEXTS)))
 
@@ -79,7 +78,7 @@ WITH_A_BUDGET: dict[str, Iterable[object]] = {
     # Group 0 has one class of ranks fewer than the others, so its bit planes end a class sooner.
     "class in group": [f"{value} in {n}" for n in _GROUP_NUMBERS for value in range(_DEPTH + 3 + (n > 0))],
     "segments in a row": (1, 2, 3),
-    "step in the next segment": ("same", "finer", "coarser", "to lossless", "from lossless"),
+    "step in the next row": _STEP_CHANGES,
     "coarse from": ("first block", "start of a segment", "middle", "last block"),
     f"coarse from column modulo {walsh.COARSE_PERIOD}": range(walsh.COARSE_PERIOD),
     "coarse in row": list(_ROW_KINDS.values()),
@@ -87,13 +86,18 @@ WITH_A_BUDGET: dict[str, Iterable[object]] = {
 }
 """Those that need a rate control, because it alone takes the finest and the coarsest steps."""
 
-CONSTANT: dict[str, Iterable[object]] = {"padding of a constant slice": ("least", "some units", "over half")}
+CONSTANT: dict[str, Iterable[object]] = {"padding of a constant slice": ("under an eighth", "more", "over half")}
+
+DECODER_ONLY: dict[str, Iterable[object]] = {"step in the next segment": _STEP_CHANGES, "constant slice": ["full"]}
+"""The format allows these, but our encoders keep one step for a row, and some bytes in reserve."""
 
 
 def groups_of(kind: str) -> dict[str, Iterable[object]]:
     """A decoder has all groups. The encoders have those that the regression's cores are built to reach."""
+    if kind == "decoder":
+        return AT_ANY_RATE | WITH_A_BUDGET | CONSTANT | DECODER_ONLY
     codings = [core.coding for (_, own_kind), core in WALSH_CORES.items() if own_kind == kind]
-    has_budget = kind == "decoder" or any(coding.budget and not coding.constant for coding in codings)
+    has_budget = any(coding.budget and not coding.constant for coding in codings)
     has_constant = any(coding.constant for coding in codings)
     return AT_ANY_RATE | (WITH_A_BUDGET if has_budget else {}) | (CONSTANT if has_constant else {})
 
@@ -108,9 +112,12 @@ def frame_hits(coded: CodedFrame) -> Hits:
         yield from _slice_hits(header, [coded.planes[row.plane][row.number] for row in rows])
         for row in rows:
             own = coded.planes[row.plane][row.number]
-            above = None if row.is_first else coded.planes[row.plane][row.number - 1].stages
+            before = None if row.is_first else coded.planes[row.plane][row.number - 1]
+            above = None if before is None else before.stages
             in_full = {name: values[own.stages["coarse"] == 0] for name, values in own.stages.items()}
-            yield from _row_hits(header, row, own)
+            yield from _row_hits(header, row)
+            if header.budget:
+                yield from _step_hits(row, own, before)
             yield from _coarse_hits(row, own.stages, above)
             yield from _code_hits(row, own.stages, above)
             if len(in_full["level"]):
@@ -133,24 +140,37 @@ def _slice_hits(header: Header, rows: list[CodedRow]) -> Hits:
     yield f"payload bytes modulo {UNIT_BYTES}", divide_up(bits, 8) % UNIT_BYTES
     if header.slice_bytes:
         padding = header.slice_bytes - SLICE_HEAD_BYTES - SLICE_TAIL_BYTES - divide_up(bits, 8)
-        much = "over half" if 2 * padding > header.slice_bytes else "some units"
-        yield "padding of a constant slice", "least" if padding < _LEAST_PADDING else much
+        much = "over half" if 2 * padding > header.slice_bytes else "more"
+        yield "padding of a constant slice", "under an eighth" if 8 * padding < header.slice_bytes else much
+        if padding < UNIT_BYTES:
+            yield "constant slice", "full"
 
 
-def _row_hits(header: Header, row: Row, coded: CodedRow) -> Hits:
+def _row_hits(header: Header, row: Row) -> Hits:
     yield "row", f"{_ROW_KINDS[row.is_first, row.is_last]} of {header.sample_format.planes[row.plane].name}"
     yield "blocks in a row", row.blocks if row.blocks <= 3 else "more"
-    if not header.budget:
-        return
+
+
+def _step_hits(row: Row, coded: CodedRow, before: CodedRow | None) -> Hits:
+    """Under a budget. `before` is the row above."""
     yield "segments in a row", len(row.segments)
+    steps = _step_fields(coded)
+    yield from (("step in the next segment", _change(*pair)) for pair in pairwise(steps))
+    if before is not None:
+        yield from (("step in the next row", _change(*pair)) for pair in zip(_step_fields(before), steps, strict=False))
+
+
+def _step_fields(coded: CodedRow) -> list[int]:
     (field,) = (field for field in coded.fields if field.name == "step")
-    for before, after in pairwise(field.value[np.asarray(field.length) > 0].tolist()):
-        if before == after:
-            yield "step in the next segment", "same"
-        elif LOSSLESS in (before, after):
-            yield "step in the next segment", "to lossless" if after == LOSSLESS else "from lossless"
-        else:
-            yield "step in the next segment", "finer" if after < before else "coarser"
+    return list(field.value[np.asarray(field.length) > 0].tolist())
+
+
+def _change(before: int, after: int) -> str:
+    if before == after:
+        return "same"
+    if LOSSLESS in (before, after):
+        return "to lossless" if after == LOSSLESS else "from lossless"
+    return "finer" if after < before else "coarser"
 
 
 def _coarse_hits(row: Row, stages: dict[str, Ints], above: dict[str, Ints] | None) -> Hits:

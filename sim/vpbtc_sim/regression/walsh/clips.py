@@ -5,6 +5,7 @@ A core whose size and rate are built in gets the same kinds of picture, all at t
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -14,11 +15,15 @@ from numpy.random import Generator
 from vpbtc.config import Coding, Core
 from vpbtc.format.modes import MAX_QUALITY
 from vpbtc.format.samples import BLOCK_SAMPLES, BLOCK_SIDE, MAX_SIDE, divide_up
-from vpbtc.format.steps import LOSSLESS
+from vpbtc.format.steps import LOSSLESS, coarsest_index
 from vpbtc.frame import Frame
 from vpbtc.tables.walsh import SEGMENT_BLOCKS
+from vpbtc_sim.checking.expected_bytes import CoreModel
 from vpbtc_sim.regression.clips import BUDGET_ONE, MIN_BUDGET, Clip, ClipFrame
 from vpbtc_sim.regression.walsh import content
+from vpbtc_sim.regression.walsh.bins import frame_hits
+
+_MOST_DRAWS = 100
 
 
 def budget_range(core: Core) -> range:
@@ -61,6 +66,8 @@ def short_clips(rng: Generator, core: Core) -> dict[str, Clip]:
     if budget_range(core):
         clips["rate control"] = _rate_control(rng, core, frames=16, most_stripes=5)
         clips["budget runs out"] = _budget_runs_out(rng, core)
+    if budget_range(core) and not core.coding.constant:
+        clips["rare plans"] = _rare_plans(rng, core)
     return clips
 
 
@@ -71,7 +78,9 @@ def long_clips(rng: Generator, core: Core) -> dict[str, Clip]:
         clips["long rate control"] = _rate_control(rng, core, frames=16, most_stripes=20)
     if core.has_run_time_settings:
         coding = _finest(core)
-        clips["tallest frame"] = [ClipFrame(content.noise(rng, coding, 2, MAX_SIDE), coding)]
+        clips["tallest frame"] = [
+            ClipFrame(content.noise(rng, coding, 2, lines), coding) for lines in (MAX_SIDE, MAX_SIDE - 2)
+        ]
     if core.has_run_time_settings and budget_range(core):
         generous, usual = _finest(core), _at_budget(core, core.coding.budget)
         clips["tall rate control"] = [
@@ -195,17 +204,57 @@ def _small_frames(rng: Generator, core: Core) -> Clip:
 
 
 def _budget_runs_out(rng: Generator, core: Core) -> Clip:
-    """Calm frames with means that cost more than the rate control foresees, up to the end of a row's first segment."""
-    segment, clip = SEGMENT_BLOCKS * core.stripe_lines, []
-    for _ in range(8):
-        coding = _at_budget(core, int(rng.integers(MIN_BUDGET, BUDGET_ONE)))
-        size = _size(core, 2 * segment, rng.integers(1, 4) * core.stripe_lines)
-        frame = content.noise(rng, coding, *size, cell=BLOCK_SIDE)
-        start = segment - core.stripe_lines * int(2 ** rng.uniform(2, 5)) if core.has_run_time_settings else 0
+    return [_dear_means(rng, core, 2 * SEGMENT_BLOCKS) for _ in range(8)]
+
+
+def _dear_means(rng: Generator, core: Core, blocks: int) -> ClipFrame:
+    """A calm frame with means that cost more than the rate control foresees, up to the end of a row's first segment."""
+    side = core.stripe_lines
+    coding = _at_budget(core, int(rng.integers(MIN_BUDGET, BUDGET_ONE if blocks > SEGMENT_BLOCKS else 8 * BUDGET_ONE)))
+    frame = content.noise(rng, coding, *_size(core, side * blocks, side * rng.integers(1, 4)), cell=BLOCK_SIDE)
+    if core.has_run_time_settings and blocks > SEGMENT_BLOCKS:
+        start = SEGMENT_BLOCKS - int(2 ** rng.uniform(2, 5))
         for plane in frame.planes:
-            plane[:, :start] = plane[:, segment + core.stripe_lines * int(rng.choice([0, 0, 40])) :] = plane[0, 0]
-        clip.append(ClipFrame(frame, coding))
-    return clip
+            plane[:, : side * start] = plane[:, side * (SEGMENT_BLOCKS + int(rng.choice([0, 0, 40]))) :] = plane[0, 0]
+    return ClipFrame(frame, coding)
+
+
+def _rare_plans(rng: Generator, core: Core) -> Clip:
+    """Frames in which a row turns coarse at a rare place or only for one stripe, and frames for each step index.
+
+    The rate control decides these, so frames are drawn until the model says that they have come.
+    """
+    depth = core.sample_format.depth
+
+    def any_step() -> ClipFrame:
+        coding = _at_budget(core, _random_budget(rng, core))
+        size = _size(core, 16 * core.stripe_lines, 4 * core.stripe_lines)
+        bits = min(rng.uniform(0, 1.2 * depth), depth)
+        return ClipFrame(content.noise(rng, coding, *size, bits), coding)
+
+    def wide() -> ClipFrame:
+        return _dear_means(rng, core, 2 * SEGMENT_BLOCKS)
+
+    def narrow() -> ClipFrame:
+        return _dear_means(rng, core, int(rng.integers(2, 12)))
+
+    steps: set[tuple[str, object]] = {("step index", str(index)) for index in range(coarsest_index(depth) + 1)}
+    return [
+        *_drawn_until({("coarse from", "start of a segment")}, wide),
+        *_drawn_until({("coarse from", "last block"), ("below a coarse block", "in full")}, narrow),
+        *_drawn_until(steps, any_step),
+    ]
+
+
+def _drawn_until(wanted: set[tuple[str, object]], draw: Callable[[], ClipFrame]) -> Iterator[ClipFrame]:
+    """Those of the frames drawn that hit one more of these bins. If one is never hit, the coverage shows the hole."""
+    for _ in range(_MOST_DRAWS):
+        if not wanted:
+            return
+        frame, coding = drawn = draw()
+        if found := wanted.intersection(frame_hits(CoreModel(coding).code(frame))):
+            wanted = wanted - found
+            yield drawn
 
 
 def _rate_control(rng: Generator, core: Core, frames: int, most_stripes: int) -> Clip:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from numpy.random import Generator
@@ -34,7 +36,7 @@ def any_settings(rng: Generator, core: Core, header: Header) -> Header:
         budget=has_budget << int(rng.integers(16)),
         step=0 if has_budget else int(rng.integers(coarsest_index(header.depth) + 1)),
         slice_bytes=0,
-        linear=core.coding.linear and rng.random() < 0.7,
+        linear=core.coding.linear and rng.random() < 0.5,
         black_level=int(2 ** rng.uniform(0, header.depth)) - 1,
     )
 
@@ -43,6 +45,8 @@ def free_frames(rng: Generator, core: Core, count: int) -> list[CodedFrame]:
     """Frames of any size and settings. Half of those with a budget have constant slices."""
     coding = replace(core.coding, bpp=None, constant=False, fifo_bytes=None)
     side = core.stripe_lines
+    # Each index has its turn. Linear light moves it, so frames without have turns of their own.
+    indices = [cycle(rng.permutation(coarsest_index(coding.sample_depth) + 1).tolist()) for _ in range(2)]
     frames = []
     for number in range(count):
         blocks = rng.choice([1, 2, 3, *rng.integers(4, SEGMENT_BLOCKS, 3), 2 * SEGMENT_BLOCKS, 4 * SEGMENT_BLOCKS])
@@ -50,7 +54,7 @@ def free_frames(rng: Generator, core: Core, count: int) -> list[CodedFrame]:
         coding = replace(coding, slice_lines=side * int(rng.integers(1, 6)))
         size = min(int(width), core.widest_line), int(height)
         header = any_settings(rng, core, Header.of(coding, *size, int(rng.integers(COUNTER_LIMIT))))
-        planes = _coded_rows(rng, header, content.scene_cuts(rng, coding, *size))
+        planes = _coded_rows(rng, header, content.scene_cuts(rng, coding, *size), indices[header.linear])
         payloads = [packer(planes[plane][row] for plane, row in header.rows(n)) for n in range(header.slices)]
         if header.budget and rng.random() < 0.5:
             spare = UNIT_BYTES * int(rng.choice([0, 0, 1, 2 ** rng.uniform(0, 8)]))
@@ -60,7 +64,7 @@ def free_frames(rng: Generator, core: Core, count: int) -> list[CodedFrame]:
     return frames
 
 
-def _coded_rows(rng: Generator, header: Header, frame: Frame) -> list[list[CodedRow]]:
+def _coded_rows(rng: Generator, header: Header, frame: Frame, indices: Iterator[int]) -> list[list[CodedRow]]:
     blocks = [stages.line_buffer(plane) for plane in coded_planes(frame, header)]
     if header.sample_format.is_rgb:
         red, green, blue = blocks
@@ -70,7 +74,7 @@ def _coded_rows(rng: Generator, header: Header, frame: Frame) -> list[list[Coded
     for row in (row for number in range(header.slices) for row in slice_rows(header, number)):
         index, own = np.full(row.blocks, header.step), weights[row.plane]
         for segment in row.segments if header.budget else ():
-            index[segment] = rng.choice([LOSSLESS, index[0], *rng.integers(coarsest_index(header.depth) + 1, size=3)])
+            index[segment] = next(indices) if rng.random() < 0.7 else rng.choice([LOSSLESS, index[0]])
         starts = [0, row.segments[-1].start, row.blocks - 1, *rng.integers(row.blocks, size=2)]
         given = RowInput(
             row=row,
