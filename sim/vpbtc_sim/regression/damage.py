@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import zlib
 
+import numpy as np
+from numpy.random import Generator
+
 from vpbtc.format.framing import CRC_BYTES, SLICE_TAIL_BYTES, STATUSES
 
 
@@ -21,6 +24,11 @@ def with_status_byte(part: bytes, value: int) -> bytes:
 def with_status(part: bytes, status: str) -> bytes:
     """The same slice with another of `STATUSES`."""
     return with_status_byte(part, STATUSES.index(status))
+
+
+def junk(rng: Generator, count: int) -> bytes:
+    """Bytes that hold no marker and no magic, since those start with a high byte."""
+    return rng.integers(0, 0x80, count, np.uint8).tobytes()
 
 
 def flipped(part: bytes, bit: int) -> bytes:

@@ -11,7 +11,15 @@ from numpy.random import Generator
 from vpbtc import golden
 from vpbtc.config import Core
 from vpbtc.errors import StreamError
-from vpbtc.format.framing import COUNTER_LIMIT, FRAME_MAGIC, SLICE_HEAD_BYTES, SLICE_NUMBER_BITS, STATUSES, UNIT_BYTES
+from vpbtc.format.framing import (
+    COUNTER_LIMIT,
+    FRAME_MAGIC,
+    SLICE_HEAD_BYTES,
+    SLICE_MARKER,
+    SLICE_NUMBER_BITS,
+    STATUSES,
+    UNIT_BYTES,
+)
 from vpbtc.format.header import COUNTER_OFFSET, HEADER_BYTES, Header
 from vpbtc.format.records import RATE_TYPE, record
 from vpbtc.format.samples import MAX_SIDE, block_count, divide_up
@@ -25,9 +33,10 @@ from vpbtc.golden.modes import ROW_CODERS
 from vpbtc.golden.walsh.decoder import parse
 from vpbtc_sim.checking.expected_bytes import CoreModel
 from vpbtc_sim.regression import clips
-from vpbtc_sim.regression.damage import flipped, with_new_crc, with_status, with_status_byte
+from vpbtc_sim.regression.damage import flipped, junk, with_new_crc, with_status, with_status_byte
 from vpbtc_sim.regression.recipes import recipes
 from vpbtc_sim.regression.scenario import Scenario, random_traffic, with_status_clear
+from vpbtc_sim.regression.tall_frame import tall_frame
 from vpbtc_sim.regression.walsh import streams
 from vpbtc_sim.stimulus.byte_beats import packet_beats
 from vpbtc_sim.stimulus.plan import Traffic
@@ -44,6 +53,8 @@ _BUDGET_BYTES = (18, 19)
 _BUILT_IN = ("mode", "sample_format", "tables")
 """What a header must share with the core."""
 _FREE_FRAMES = 40
+_FURTHER_BYTES = record(_UNKNOWN_TYPE, bytes(256))
+"""For the end of a stream, because a parser that reads ahead is slower on the last blocks."""
 _FLAGS_WITHOUT_A_SEARCH = {"stray_bytes", "padded_slice", "aborted_frame"}
 """After any other fault the core may search for a marker, and may then raise `stray_bytes` as well."""
 
@@ -53,8 +64,7 @@ def well_formed(core: Core, name: str, clip: clips.Clip, traffic: Traffic) -> Sc
 
 
 def full_rate(core: Core, clip: clips.Clip) -> Scenario:
-    """A record follows, because a parser that reads ahead is slower on the last blocks of a stream."""
-    scenario = _intact(core, "full rate", _coded(core, clip), Traffic(), after=record(_UNKNOWN_TYPE, bytes(256)))
+    scenario = _intact(core, "full rate", _coded(core, clip), Traffic(), after=_FURTHER_BYTES)
     return replace(scenario, full_rate=True)
 
 
@@ -78,6 +88,11 @@ def faulty(rng: Generator, core: Core) -> Iterator[Scenario]:
     yield from frames.stray_bytes(number)
     yield frames.unsupported_headers()
     yield frames.everything_then_clear()
+    yield from frames.damaged_markers(number)
+    yield from frames.halves_of_markers(number)
+    data, picture = tall_frame(rng, core)
+    scenario = _scenario(core, "junk in a tall frame", data + _FURTHER_BYTES, [picture], Traffic())
+    yield replace(scenario, flags=frozenset(["stray_bytes", "missing_slice"]))
 
 
 def _coded(core: Core, clip: clips.Clip) -> list[CodedFrame]:
@@ -263,8 +278,7 @@ class _ThreeFrames:
         """Junk before slice `number`, less than a unit and more than the history. Then markers that must not count."""
         rng = self._rng
         for count in (int(rng.integers(1, UNIT_BYTES)), 2 * _HISTORY_BYTES + int(rng.integers(UNIT_BYTES))):
-            junk = rng.integers(0, 0x80, count, np.uint8).tobytes()  # Markers and magics start with a high byte.
-            parts = self._replacing(number, junk, self._slices[number])
+            parts = self._replacing(number, junk(rng, count), self._slices[number])
             yield self._scenario(f"{count} stray bytes", parts, {"stray_bytes"})
 
         # Before slice 2: numbers beyond the frame, the marker of another frame, and a slice that has already come.
@@ -273,6 +287,20 @@ class _ThreeFrames:
         decoys = [*(slice_head(counter, wrong) for wrong in beyond), slice_head(counter + 2, 0), self._slices[0]]
         parts = self._replacing(2, *decoys, self._slices[2])
         yield self._scenario("false markers and a repeat", parts, {"stray_bytes"})
+
+    def damaged_markers(self, number: int) -> Iterator[Scenario]:
+        """With a flipped bit in either byte of its marker, slice `number` is not one."""
+        for byte in range(len(SLICE_MARKER)):
+            parts = self._replacing(number, flipped(self._slices[number], 8 * byte + int(self._rng.integers(8))))
+            yield self._scenario(f"byte {byte} of a marker", parts, {"stray_bytes", "missing_slice"}, grey=[number])
+
+    def halves_of_markers(self, number: int) -> Iterator[Scenario]:
+        """A search that stopped for one of the two bytes that it looks for would be right, but slow."""
+        for byte in SLICE_MARKER + FRAME_MAGIC[:2]:
+            parts = self._replacing(number, bytes([byte]) * 8 * _HISTORY_BYTES, self._slices[number])
+            scenario = self._scenario(f"a run of byte {byte:#x}", parts, {"stray_bytes"})
+            a_byte_a_clock = sum(map(len, parts)) + 2 * scenario.output_beats
+            yield replace(scenario, traffic=Traffic(), most_clocks=a_byte_a_clock)
 
     def unsupported_headers(self) -> Scenario:
         """In place of the middle frame, each refused header with the start of a slice."""

@@ -50,6 +50,8 @@ class Scenario:
     """Those that may be high as well."""
     full_rate: bool = False
     """The pixel side may not pause inside a frame, but for the source's own blanking."""
+    most_clocks: int | None = None
+    """The run may take no longer."""
     interrupted: Interrupted | None = None
     """What goes in first, until a reset cuts its work short."""
 
@@ -89,6 +91,8 @@ class Outcome:
         yield from self._wrong_beats()
         if self.flags - scenario.optional != scenario.flags:
             yield f"status flags {sorted(self.flags)}, expected {sorted(scenario.flags)}"
+        if scenario.most_clocks is not None and self.capture.clocks > scenario.most_clocks:
+            yield f"{self.capture.clocks} clocks, expected at most {scenario.most_clocks}"
         if scenario.full_rate:
             yield from self._pauses_inside_frames()
 

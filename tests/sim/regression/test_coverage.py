@@ -103,6 +103,7 @@ def test_a_run_hits_only_what_it_did_and_nothing_unless_it_matched(kind, built):
     for change, cause in (
         ({"expected": scenario.expected | {"m_axis_tdata": data}}, "output beat 100, m_axis_tdata"),
         ({"flags": frozenset(["short_line"])}, "status flags"),
+        ({"most_clocks": 100}, "expected at most 100"),
     ):
         wrong = replace(outcome, scenario=replace(scenario, **change))
         assert cause in wrong.failure
