@@ -65,6 +65,11 @@ def _forward(block: type, bits: int) -> Rules:
         yield "no_overflow", is_exact
         yield "inverts", is_exact and _run_inverse(InverseTransform(bits), weights, fraction) == scaled
 
+        # Under a rate control, one block does both. Its weights are the same ones, always in quarters.
+        switching = block(bits, walsh.FRACTION_BITS, lanes, switches=True)
+        quarters = [weight << (walsh.FRACTION_BITS - fraction) for weight in _of_golden(golden.transform, scaled)]
+        yield "no_overflow", _run_forward(switching, samples, is_exact=int(fraction == 0)) == quarters
+
 
 def _inverse(block: type, bits: int) -> Rules:
     """For every weight that a stream can have, which is more than an encoder sends."""
@@ -92,12 +97,14 @@ def _of_golden(function: Callable[[Any], Any], block: Sequence[Form]) -> list[Fo
     return list(function(np.array([block], object))[0])
 
 
-def _run_forward(block: Any, samples: Sequence[Form]) -> list[Any]:
-    """The weights at the ports of a `Transform`, in the golden model's order."""
+def _run_forward(block: Any, samples: Sequence[Form], **switches: int) -> list[Any]:
+    """The weights at the ports of a `Transform`, in the golden model's order. `switches` sets further inputs."""
 
     def drive(run: Symbolic, beat: int) -> None:
         for lane, name in enumerate(lane_names("sample", block.lanes)):
             run.drive(block.i.p[name], samples[block.lanes * beat + lane])
+        for name, value in switches.items():
+            run.drive(block.i.p[name], value)
 
     weights: list[Form | None] = [None] * BLOCK_SAMPLES
     places = (
