@@ -103,7 +103,7 @@ class RasterBuffer(wiring.Component):
         self._pixel_bits = core.pixels_per_clock.bit_length() - 1
         self.latency = self._clocks + _HANDOVER_CLOCKS + _READ_CLOCKS
         if self._format.is_rgb:
-            self.latency += FromYcocg.latency
+            self.latency += 1 + FromYcocg.latency
         block = data.StructLayout({"target": block_target(core).size, "samples": self._depth * self._lanes})
         super().__init__(
             {
@@ -146,7 +146,11 @@ class RasterBuffer(wiring.Component):
         video = stream.Signature(video_beat(self._depth * self._core.beat_samples)).create(path=("ycocg",))
         mark_bits = video_beat(0).size
         m.submodules.from_ycocg = stage = FromYcocg(self._core.pixels_per_clock, self._format.depth, mark_bits)
-        m.d.comb += [stage.i.valid.eq(video.valid), stage.i.p.eq(video.p), stage.o.ready.eq(self.o.ready)]
+        # The RAMs lie far apart, so the way from them to the first adders has a clock of its own.
+        gathered = Signal(len(video.p.as_value()), reset_less=True)
+        with m.If(self.o.ready):
+            m.d.sync += [stage.i.valid.eq(video.valid), gathered.eq(video.p)]
+        m.d.comb += [stage.i.p.eq(gathered), stage.o.ready.eq(self.o.ready)]
         m.d.comb += [self.o.valid.eq(stage.o.valid), self.o.p.eq(stage.o.p)]
         return video
 
