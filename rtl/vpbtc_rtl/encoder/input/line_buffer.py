@@ -12,7 +12,7 @@ from vpbtc.format.samples import BLOCK_SIDE
 from vpbtc_rtl.encoder.input.line_memory import line_words
 from vpbtc_rtl.encoder.input.line_sides import MIN_COUNT, Reader, Writer
 from vpbtc_rtl.encoder.input.one_bank import OneBank, fits_one_bank
-from vpbtc_rtl.encoder.input.plane_rows import PlaneRows, fits_plane_rows
+from vpbtc_rtl.encoder.input.plane_rows import PlaneRows, fits_plane_rows, joins_banks
 from vpbtc_rtl.encoder.input.two_banks import TwoBanks
 from vpbtc_rtl.encoder.layouts import COORDINATE_BITS, End, Place, Tag, block_layout, line_layout
 from vpbtc_rtl.pipeline.arithmetic import less
@@ -43,8 +43,9 @@ class LineBuffer(wiring.Component):
         room (1 bit): a block starts only while this is high.
 
     Latency: 6 clocks from a stripe's last word to its first block; 1 more if a block can reach beyond the right edge,
-    and 1 more with over 4 lanes. With `OneBank`, the first two blocks of four whole lines can leave before that word,
-    and the latency is then to the third. It takes a word a clock, and gives a block every `16 / lanes` clocks.
+    1 more with over 4 lanes, and 1 more with deep `PlaneRows`. With `OneBank`, the first two blocks of four whole
+    lines can leave before that word, and the latency is then to the third.
+    It takes a word a clock, and gives a block every `16 / lanes` clocks.
     """
 
     def __init__(self, core: Core, spacing: int = 0, one_bank: bool | None = None) -> None:
@@ -55,6 +56,7 @@ class LineBuffer(wiring.Component):
         _, chroma_step = core.sample_format.chroma_steps
         self._has_partial_blocks = core.has_run_time_settings or self._width % (BLOCK_SIDE * chroma_step) != 0
         self.latency = 6 + (1 if self._has_partial_blocks else 0) + (1 if core.lanes > BLOCK_SIDE else 0)
+        self.latency += fits_plane_rows(core) and joins_banks(core)
         depth = core.plane_depth
         super().__init__(
             {

@@ -10,7 +10,6 @@ from __future__ import annotations
 from functools import cache
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2, exact_log2
 
 from vpbtc.config import Core
@@ -20,7 +19,8 @@ from vpbtc_rtl.encoder.input.line_sides import Reader, Writer
 from vpbtc_rtl.encoder.input.planariser import group_size
 from vpbtc_rtl.encoder.layouts import Place
 from vpbtc_rtl.pipeline.arithmetic import less, lookup
-from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
+from vpbtc_rtl.pipeline.banked_memory import banked_memory, has_banks
+from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 
 _MIN_BLOCKS = 16
 """The writer enters a row as the reader starts its last block. In rows this long, it cannot overtake the reader."""
@@ -57,6 +57,15 @@ def _word_bits(core: Core) -> int:
     return ceil_log2(line_words(core) // words)
 
 
+def _words(core: Core) -> int:
+    return _rows(core) << _word_bits(core)
+
+
+def joins_banks(core: Core) -> bool:
+    """Whether this memory takes a clock more than the others."""
+    return has_banks(_words(core))
+
+
 def fits_plane_rows(core: Core) -> bool:
     """Whether the planes and the words suit this memory, and it is smaller than two banks.
 
@@ -66,7 +75,7 @@ def fits_plane_rows(core: Core) -> bool:
     if not (coded.is_rgb or coded.is_mosaic) or core.lanes > BLOCK_SIDE or core.has_run_time_settings:
         return False
     is_long = block_count(core.width // coded.planes[0].column_step) >= _MIN_BLOCKS
-    is_smaller = _rows(core) << _word_bits(core) < 2 * core.stripe_lines * line_words(core)
+    is_smaller = _words(core) < 2 * core.stripe_lines * line_words(core)
     return is_long and is_smaller and not core.coding.capabilities.has_independent_rows
 
 
@@ -89,18 +98,15 @@ class PlaneRows:
         """Build the memory, and return a block's samples as `line_memory.read_blocks` does."""
         m, core = t.m, self._core
         m.d.comb += self._is_free.eq(~reader.active | (~writer.pending & ~less(reader.plane, writer.plane_line)))
-        words = _rows(core) << _word_bits(core)
-        m.submodules.lines = lines = Memory(shape=len(writer.samples), depth=words, init=[], attrs=NO_COLLISION)
-        write_port, read_port = lines.write_port(), lines.read_port()
 
         # The writes get a register. Nothing is read that soon after it is written.
         layout = self._layout(m, "write_layout", writer.ends_stripe)
         address = self._address(layout, writer.plane_line, *self._plane_and_word(m, writer))
-        m.d.comb += [
-            write_port.en.eq(t.register("writes", writer.enable)),
-            write_port.addr.eq(t.register("write_address", address)),
-            write_port.data.eq(t.register("write_samples", writer.samples)),
-        ]
+        write = {
+            "write": t.register("writes", writer.enable),
+            "write_address": t.register("write_address", address),
+            "data": t.register("write_samples", writer.samples),
+        }
 
         sources = {"layout": self._layout(m, "read_layout", reader.ends_stripe), "plane": reader.plane}
         layout, plane = (t.register(f"block_{name}", value, 0) for name, value in sources.items())
@@ -109,9 +115,12 @@ class PlaneRows:
         across = at_most(beat[:across_bits], last_column.value[_SIDE_BITS - across_bits :])
         line = at_most(beat[across_bits:], Place(place.value).last_line)
         word = Cat(across, t.register("block_number", reader.block.value, 0))
-        m.d.comb += read_port.addr.eq(t.register("address", self._address(layout, line, plane, word)))
-        # The address, the memory and the register after it take a clock each.
-        return Timed(t.register("samples", read_port.data), place.clock + 3, serial=True)
+        address = t.register("address", self._address(layout, line, plane, word))
+        # The address, the memory and the register after it take a clock each. Joining banks takes one more.
+        samples = banked_memory(t, "lines", _words(core), read_address=address, **write)
+        if joins_banks(core):
+            samples = t.register("samples", samples)
+        return Timed(samples, place.clock + 3 + joins_banks(core), serial=True)
 
     def _layout(self, m: Module, name: str, ends_stripe: Value) -> Signal:
         """The number of one side's layout."""

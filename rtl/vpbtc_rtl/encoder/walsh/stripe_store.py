@@ -17,6 +17,7 @@ from vpbtc_rtl.encoder.layouts import End, Place, Tag
 from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, beats, during
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER
+from vpbtc_rtl.pipeline.banked_memory import banked_memory
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
@@ -245,7 +246,7 @@ class StripeStore:
         m.d.sync += self.has_room.eq(
             (level < self._depth - self._reserve) & (self._stripes.level < _QUEUED_STRIPES - 2)
         )
-        words = Timed(t.register("stored", stored), clock, serial=True)
+        words = Timed(stored, clock, serial=True)
         return [x.map(lambda x: x.as_signed()) for x in words.split(len(stored) // (LANES * groups))]
 
     def _weight_memory(self, address: Value, first: int) -> Value:
@@ -255,23 +256,22 @@ class StripeStore:
         most of what an iCE40 UltraPlus has. A block then does not start if its reads would meet a block's writes.
         """
         m, write = self._m, self._write
-        memory = Memory(shape=len(write.weights), depth=beats(self.t) * self._depth, init=[], attrs=NO_COLLISION)
-        write_port, read_port = memory.write_port(), memory.read_port()
-        m.d.comb += [write_port.en.eq(write.enable), write_port.data.eq(write.weights)]
+        words = beats(self.t) * self._depth
 
         # The flag and the start take a clock each.
         head_on = write.notice.clock - first - 2
         clashes = range(head_on - (BEATS - 1), head_on + BEATS)
         if self._core.lanes > 1 or clashes[0] < 0 or len(write.weights) > _SINGLE_PORT_BITS:
-            m.submodules.weights = memory
-            m.d.comb += [write_port.addr.eq(write.address), read_port.addr.eq(address)]
-            return read_port.data
-        m.submodules[SINGLE_PORT] = memory
+            ports = {"write": write.enable, "write_address": write.address, "data": write.weights}
+            return banked_memory(self.t, "weights", words, read_address=address, **ports)
+        m.submodules[SINGLE_PORT] = memory = Memory(shape=len(write.weights), depth=words, init=[], attrs=NO_COLLISION)
+        write_port, read_port = memory.write_port(), memory.read_port()
+        m.d.comb += [write_port.en.eq(write.enable), write_port.data.eq(write.weights)]
         shared = wire(m, "weights_address", Mux(write.enable, write.address, address))
         m.d.comb += [write_port.addr.eq(shared), read_port.addr.eq(shared), read_port.en.eq(~write.enable)]
         m.d.sync += self._port_is_busy.eq(Cat(write.notice.t.pulse(clock) for clock in clashes).any())
         self.latency += len(clashes)
-        return read_port.data
+        return self.t.register("stored", read_port.data)
 
     def settle(self, clock: int) -> None:
         """Say on which of its clocks a block writes what the stripe below it reads from clock 0 on."""
