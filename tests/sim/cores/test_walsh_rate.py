@@ -148,7 +148,7 @@ if EXHAUSTIVE:
         "deep": (8, {"bpp": 16, "depth": 16, "linear": True, "width": 2 * LEAST_BAND_CLOCKS, "height": 20}),
         "1-lane": (1, {"bpp": 2, "depth": 10, "constant": True, "width": 64, "height": 20}),
         "run-time": (4, {"bpp": 2, "constant": True, "width": 640, "max_width": 640, "height": 16}),
-        "1920-grey": (4, {"bpp": 2, "fifo_bytes": 4096, "width": 1920, "height": 20}),
+        "1920-grey": (4, {"bpp": 2, "fifo_bytes": 4096, "linear": True, "width": 1920, "height": 20}),
         "1920-bayer": (4, {"bpp": 3, "depth": 12, "bayer": "rggb", "width": 1920, "height": 40, "slice_lines": 32}),
         "1920-rgb": (1, {"bpp": 6, "chroma": "rgb", "constant": True, "width": 1920, "height": 16}),
     }

@@ -27,6 +27,8 @@ _LEAST_LONG_STRIPE = 8
 _QUEUED_STRIPES = 4
 _LAG_BLOCKS = {2: 16, 4: 12, 8: 8, 16: 6}
 """Beyond a stripe, the store holds the blocks that are written while one is started and read. By their clocks."""
+_PLANNED_READ_CLOCKS = 32
+"""With a rate control, it holds those that are written during the plan and then for this long, until the first read."""
 _RAM_BLOCKS = 256
 """A depth that is no power of two is a multiple of this, as block RAMs allow nothing in between."""
 _ROOM_CLOCKS = 4
@@ -113,7 +115,8 @@ class StripeStore:
         self._m, self._core, clocks = m, core, core.block_clocks
         self.spacing = in_flight + _ROOM_CLOCKS
         self._reserve = divide_up(self.spacing, clocks) + 1
-        blocks = stripe_blocks(core) + _LAG_BLOCKS[clocks] + divide_up(planning, clocks) + self._reserve
+        lag = divide_up(planning + _PLANNED_READ_CLOCKS, clocks) + 1 if planning else _LAG_BLOCKS[clocks]
+        blocks = stripe_blocks(core) + lag + self._reserve
         self._depth = min(1 << ceil_log2(blocks), divide_up(blocks, _RAM_BLOCKS) * _RAM_BLOCKS)
         self._written = Signal(range(self._depth))
         """The place of the next block to be written."""
@@ -231,6 +234,7 @@ class StripeStore:
     def read_weights(self, clock: int) -> list[Timed]:
         """The block's weights from `clock` on: serial, in `GROUP_ORDER`. Their places are then free again."""
         m, t, first = self._m, self.t, clock - RAM_CLOCKS
+        assert clock + beats(t) <= _PLANNED_READ_CLOCKS
         reading = Signal(range(self._depth))
         with m.If(t.pulse(first + beats(t) - 1)):
             m.d.sync += reading.eq(self._next(reading))
