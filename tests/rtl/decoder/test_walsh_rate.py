@@ -20,8 +20,11 @@ from vpbtc_sim.stimulus.plan import Traffic
 
 SLICES = 2
 CORES = [(4, {}), (4, {"depth": 16}), (2, {})]
+STRIPES = [2]
+"""In a slice."""
 if os.environ.get("VPBTC_EXHAUSTIVE"):
-    CORES += [(pixels, {"depth": depth}) for pixels, depth in ((4, 10), (4, 11), (2, 10), (2, 16), (1, 8), (1, 16))]
+    STRIPES += [1, 3]
+    CORES += [(pixels, {"depth": depth}) for pixels, depth in ((4, 10), (4, 11), (2, 10), (2, 16), (1, 8), (1, 10))]
     CORES += [(1, {"chroma": "rgb", "depth": depth}) for depth in (8, 12, 16)]
     CORES += [(pixels, {"chroma": "422", "depth": 10}) for pixels in (1, 2)]
     CORES += [(4, {"bayer": "rggb", "depth": 12, "linear": True})]
@@ -46,10 +49,11 @@ def idle_clocks(core, frames, simulator="icarus", design=None):
     return idle.reshape(len(frames), SLICES, -1).max(axis=1)
 
 
+@pytest.mark.parametrize("stripes", STRIPES)
 @pytest.mark.parametrize(("pixels", "settings"), CORES, ids=str)
-def test_the_longest_and_the_shortest_blocks_keep_the_rate(pixels, settings, longest_payload):
+def test_the_longest_and_the_shortest_blocks_keep_the_rate(pixels, settings, stripes, longest_payload):
     core = Core(coding=Coding(mode="walsh", **settings), pixels_per_clock=pixels, width=32 * pixels)
-    core = replace(core, height=SLICES * 3 * core.stripe_lines)
+    core = replace(core, height=SLICES * stripes * core.stripe_lines)
     flat = flat_frame(core)
     header = replace(flat.header, budget=1, step=0)
     longest = header.pack() + b"".join(framer(0, number, longest_payload(header)) for number in range(SLICES))

@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from vpbtc.config import Core
 from vpbtc.format.samples import BLOCK_SAMPLES, BLOCK_SIDE, divide_up
+from vpbtc.golden.framing import slice_bytes
 from vpbtc_rtl.decoder.interfaces import block_offer, parser_control
 from vpbtc_rtl.decoder.layouts import FRAME_SIZE, frame_settings, slice_unit_bits
 from vpbtc_rtl.decoder.walsh.field_reader import FieldReader
@@ -21,6 +22,8 @@ from vpbtc_rtl.stream.resizer import Resizer
 
 _SLICE_PAUSE = Parser.overhead + GROUP_COUNT
 """The parser's own pause, and a block time in which words of the longest blocks catch up with the framing."""
+_FULL_RATE_BEATS = 32
+"""The shortest line for which a beat on every clock is promised."""
 _WORD_BYTES = (4, 8, 16)
 """The words that the supervisor can read."""
 
@@ -145,9 +148,13 @@ class SliceReader(wiring.Component):
 def slice_pause(core: Core) -> int:
     """The most idle clocks at the output between two slices, with the default byte port and no padding.
 
-    A core that makes samples faster than it sends them is ahead by more than its pause.
+    A core that makes samples faster than it sends them is ahead by more than its pause. But on the longest blocks it
+    gets ahead only if its input has time to spare, even in the smallest slice that has the full rate.
     """
-    return _SLICE_PAUSE if core.beat_samples == LANES else 0
+    clocks = _FULL_RATE_BEATS * BLOCK_SIDE
+    most_bytes = slice_bytes(divide_up(core.most_block_bits * core.beat_samples * clocks, 8 * BLOCK_SAMPLES))
+    spare_clocks = clocks - most_bytes // min(core.beat_bytes, _word_bytes(core))
+    return 0 if core.beat_samples < LANES and spare_clocks >= _SLICE_PAUSE else _SLICE_PAUSE
 
 
 def _word_bytes(core: Core) -> int:
