@@ -10,7 +10,6 @@ from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timeline
-from vpbtc_rtl.pipeline.wire import wire
 
 _LEAST_BANK_BITS = 11
 """An ECP5's block RAM uses all its bits at up to 2048 words."""
@@ -26,9 +25,12 @@ def has_banks(words: int) -> bool:
 def banked_memory(
     t: Timeline, name: str, words: int, *, write: Value, write_address: Value, data: Value, read_address: Value
 ) -> Value:
-    """The word that was at `read_address` two clocks before, which must not have been written on that clock.
+    """The word at `read_address`, which must not be written on the same clock.
 
-    If it `has_banks`, each bank has its own register, which is 0 unless that bank was read. The result is their OR.
+    If it `has_banks`, each has its own register, which is 0 unless that bank was read. Their OR has a register too, so
+    that the placer can leave the first ones beside their RAMs.
+
+    Latency: 2 clocks, or 3 with banks.
     """
     bank_bits = ceil_log2(words)
     if has_banks(words):
@@ -46,4 +48,4 @@ def banked_memory(
             word = Mux(t.register(f"{bank}_was_read", read_address[bank_bits:] == number), word, 0)
         t.m.d.comb += write_port.en.eq(is_written)
         results.append(t.register(f"{bank}_word", word))
-    return wire(t.m, f"{name}_read", reduce(or_, results))
+    return t.register(f"{name}_word", reduce(or_, results)) if has_banks(words) else results[0]

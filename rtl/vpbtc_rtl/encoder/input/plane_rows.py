@@ -118,8 +118,6 @@ class PlaneRows:
         address = t.register("address", self._address(layout, line, plane, word))
         # The address, the memory and the register after it take a clock each. Joining banks takes one more.
         samples = banked_memory(t, "lines", _words(core), read_address=address, **write)
-        if joins_banks(core):
-            samples = t.register("samples", samples)
         return Timed(samples, place.clock + 3 + joins_banks(core), serial=True)
 
     def _layout(self, m: Module, name: str, ends_stripe: Value) -> Signal:

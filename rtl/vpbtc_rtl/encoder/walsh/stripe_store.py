@@ -17,7 +17,7 @@ from vpbtc_rtl.encoder.layouts import End, Place, Tag
 from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, beats, during
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER
-from vpbtc_rtl.pipeline.banked_memory import banked_memory
+from vpbtc_rtl.pipeline.banked_memory import banked_memory, has_banks
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
 
@@ -233,7 +233,8 @@ class StripeStore:
 
     def read_weights(self, clock: int) -> list[Timed]:
         """The block's weights from `clock` on: serial, in `GROUP_ORDER`. Their places are then free again."""
-        m, t, first = self._m, self.t, clock - RAM_CLOCKS
+        m, t = self._m, self.t
+        first = clock - RAM_CLOCKS - has_banks(beats(t) * self._depth)
         assert clock + beats(t) <= _PLANNED_READ_CLOCKS
         reading = Signal(range(self._depth))
         with m.If(t.pulse(first + beats(t) - 1)):
@@ -275,7 +276,8 @@ class StripeStore:
         m.d.comb += [write_port.addr.eq(shared), read_port.addr.eq(shared), read_port.en.eq(~write.enable)]
         m.d.sync += self._port_is_busy.eq(Cat(write.notice.t.pulse(clock) for clock in clashes).any())
         self.latency += len(clashes)
-        return self.t.register("stored", read_port.data)
+        stored = self.t.register("stored", read_port.data)
+        return self.t.register("stored_later", stored) if has_banks(words) else stored  # As late as banks would be.
 
     def settle(self, clock: int) -> None:
         """Say on which of its clocks a block writes what the stripe below it reads from clock 0 on."""
