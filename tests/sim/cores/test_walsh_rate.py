@@ -13,7 +13,7 @@ from vpbtc.tables.walsh_rate import SAMPLED_GROUPS
 from vpbtc_rtl.encoder.walsh.rate.control import LEAST_BAND_CLOCKS
 from vpbtc_sim.checking.decoder_run import code_frames, run_decoder
 from vpbtc_sim.checking.encoder_run import encoder_stimulus, run_encoder
-from vpbtc_sim.runners import simulate
+from vpbtc_sim.runners import VERILATED, simulate
 from vpbtc_sim.stimulus.plan import Traffic
 from vpbtc_sim.stimulus.ports import joined
 from vpbtc_sim.stimulus.video_beats import video_beats
@@ -158,7 +158,7 @@ if EXHAUSTIVE:
 def test_input_ready_never_falls_and_no_delay_builds_up(pixels, options, built, rng):
     core, design = built("encoder", "walsh", pixels, **options)
     noise, gentle = (frame_of(core, scene, rng) for scene in ("noise", "gentle"))
-    run = run_encoder(core, [noise, gentle, noise], "cxxrtl" if core.width > 1000 else "icarus", design=design)
+    run = run_encoder(core, [noise, gentle, noise], VERILATED if core.width > 1000 else "icarus", design=design)
     assert run.failures == []
     assert (np.diff(run.capture.accepted) == 1).all()
     assert run.frames[0].latency == run.frames[2].latency
