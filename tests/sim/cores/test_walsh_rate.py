@@ -1,15 +1,19 @@
 """The walsh encoder core with `--bpp` and `--constant`, against the golden model."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from vpbtc import golden
-from vpbtc.format.header import HEADER_BYTES
+from vpbtc.errors import ConfigError
+from vpbtc.format.header import HEADER_BYTES, Header
+from vpbtc.format.walsh_budget import Period
 from vpbtc.frame import Frame
 from vpbtc.tables.walsh_rate import SAMPLED_GROUPS
+from vpbtc_rtl.encoder.settings import budgets
 from vpbtc_rtl.encoder.walsh.rate.control import LEAST_BAND_CLOCKS
 from vpbtc_sim.checking.decoder_run import code_frames, run_decoder
 from vpbtc_sim.checking.encoder_run import encoder_stimulus, run_encoder
@@ -82,10 +86,11 @@ def test_a_budget_that_is_built_in(pixels, options, built, rng, seed):
 
 
 def test_size_and_budget_at_run_time(built, rng, seed):
-    """Luma has two segments where chroma has one. Frames of a single block follow each other closely."""
+    """Column 32 starts a segment only in the second frame's luma. Frames of one block follow each other closely."""
     core, design = built("encoder", "walsh", 2, chroma="422", bpp=2, fifo_bytes=800, max_width=260)
     cases = [
-        ("mixed", (257, 5), 3),
+        ("mixed", (136, 4), 6),
+        ("mixed", (257, 5), 6),
         ("noise", (1, 1), 16),
         ("noise", (3, 2), None),
         ("gentle", (24, 20), 12),
@@ -140,6 +145,30 @@ def test_a_frame_buffer_is_written_in_order_and_read_by_address(built, rng, seed
     run = run_decoder(core, shown, "icarus", design=built("decoder", "walsh", 1, **options)[1])
     assert run.failures == []
     assert len(run.frames) == len(shown)
+
+
+RUN_TIME = [
+    (8, {"fifo_bytes": 640}),
+    (1, {"chroma": "rgb", "constant": True}),
+    (2, {"depth": 11, "bayer": "bggr", "linear": True}),
+]
+
+
+@pytest.mark.skipif(not EXHAUSTIVE, reason="set VPBTC_EXHAUSTIVE=1")
+@pytest.mark.parametrize(("pixels", "options"), RUN_TIME, ids=str)
+def test_random_sizes_and_budgets(pixels, options, built, rng, seed):
+    core, design = built("encoder", "walsh", pixels, bpp=2, max_width=300, slice_lines=16, **options)
+    allowed, frames, codings = budgets(core.coding), [], []
+    while len(frames) < 60:
+        size = np.array([rng.choice([rng.integers(1, 10), rng.integers(1, 301), 300]), rng.integers(1, 45)])
+        size += size % 2 * core.sample_format.is_mosaic
+        coding = replace(core.coding, bpp=allowed[0] * (allowed[-1] / allowed[0]) ** rng.random() / 256)
+        with suppress(ConfigError):  # Some constant slices are too small.
+            Period.of(Header.of(coding, *size.tolist(), 0), coding.fifo_bytes)
+            frames.append(frame_of(core, rng.choice(SCENES), rng, size.tolist()))
+            codings.append(coding)
+    for traffic in (Traffic(), Traffic(gaps=0.5, seed=seed), Traffic(stalls=0.9, seed=seed)):
+        assert run_encoder(core, frames, VERILATED, traffic, codings=codings, design=design).failures == []
 
 
 AT_FULL_RATE = {"grey": (4, {"bpp": 8, "width": LEAST_BAND_CLOCKS, "height": 20})}

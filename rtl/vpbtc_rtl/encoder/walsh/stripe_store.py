@@ -87,6 +87,7 @@ class Block(NamedTuple):
     stripe_end: Timed
     opens_slice: Timed
     opens_frame: Timed
+    """It is there on clock 0 only."""
     tag: Timed
     """All zeros, except on the last block of a slice."""
     means: MeanWeights

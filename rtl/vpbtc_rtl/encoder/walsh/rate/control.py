@@ -131,7 +131,8 @@ class RateControl:
         )
         counts = [blocks[_SEGMENT_SHIFT:] for blocks in row_blocks(core, width)]
         if core.has_run_time_settings:
-            counts = [latch("row_segments", count, block.opens_frame).value for count in counts[:2]]
+            opens_frame = t.step("opens_frame", Cat, block.opens_frame)
+            counts = [latch("row_segments", count, opens_frame).value for count in counts[:2]]
         segments = counts[0]
         if len({plane.column_step for plane in core.sample_format.planes}) > 1:
             is_luma = latch("is_luma", t.delay_to(block.stripe_start, before.clock, whole=False), block.edges.left)
