@@ -79,7 +79,7 @@ def test_the_bitstream_builds_and_meets_timing(make, tmp_path):
     make("bitstream")
     assert b"\xff\xff\xbd\xb3" in (tmp_path / "build/board.bit").read_bytes()[:128]
     report = json.loads((tmp_path / "build/report.json").read_text())
-    assert sorted(round(clock["constraint"]) for clock in report["fmax"].values()) == [50, 50, 75, 75]
+    assert sorted(round(clock["constraint"], 1) for clock in report["fmax"].values()) == [37.5, 50, 75, 75]
     assert all(clock["achieved"] >= clock["constraint"] for clock in report["fmax"].values())
     assert report["utilization"]["MULT18X18D"]["used"] == 0
 
