@@ -1,10 +1,12 @@
-"""A counter whose end flag comes straight from a register, so that no comparator lies in the logic that uses it."""
+"""Counters whose end flag comes straight from a register, so that no comparator lies in the logic that uses it."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from amaranth.hdl import Signal, Value, ValueLike
+from amaranth.hdl import Const, Signal, Value, ValueLike
+
+from vpbtc_rtl.pipeline import lfsr
 
 
 class Counter:
@@ -35,3 +37,20 @@ class Counter:
     def step(self, limit: ValueLike) -> list[Any]:
         """The statements that add 1. The count does not wrap at the limit: restart it there."""
         return [self.value.eq(self._next), self._next.eq(self._next + 1), self.last.eq(self._next == limit)]
+
+
+class LfsrCounter:
+    """A smaller `Counter` for a limit that is a constant. It has `last`, but no `value`."""
+
+    def __init__(self, name: str, most: int) -> None:
+        self.last = Signal(name=f"{name}_last", reset_less=True)
+        self._state = Signal(max((most + 1).bit_length(), min(lfsr.WIDTHS)), name=f"{name}_state", reset_less=True)
+
+    def restart(self, limit: ValueLike) -> list[Any]:
+        """The statements that set the count to 0."""
+        return [self._state.eq(0), self.last.eq(Value.cast(limit) == 0)]
+
+    def step(self, limit: ValueLike) -> list[Any]:
+        """The statements that add 1."""
+        before_last = lfsr.state_after(Const.cast(limit).value - 1, len(self._state))
+        return [self._state.eq(lfsr.following(self._state)), self.last.eq(self._state == before_last)]

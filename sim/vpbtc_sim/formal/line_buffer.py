@@ -190,9 +190,6 @@ class _Strides:
         slots = [-n * stride % self._top if n else self._top for stride in self._strides for n in range(1 << bits)]
         return lookup(slots, Cat(number[:bits], phase))
 
-    def wrap(self, phase: Value) -> Value:
-        return self._top - self.stride(phase)
-
 
 def _one_bank_lemmas(b: Bench, blocks: int, given: _Position, started: _Started, stored: _Position) -> Value:
     """Both sides walk by the right strides, and the writer stays behind. Returns the address of `stored`."""
@@ -215,7 +212,7 @@ def _one_bank_lemmas(b: Bench, blocks: int, given: _Position, started: _Started,
     stripes_behind = reader.active + writer.pending
     write_phase = wire(b.m, "write_phase", strides.later(phase, stripes_behind))
     filled = wire(b.m, "slots_filled", given.line * blocks + given.block)
-    has_stride = (bank.writing.stride == strides.stride(write_phase)) & (bank.writing.wrap == strides.wrap(write_phase))
+    has_stride = bank.writing.stride == strides.stride(write_phase)
     b.lemma("write_stride", has_stride, (filled != 0) | (stripes_behind == 0) | bank.ready)
     b.lemma("write_slot", bank.writing.slot == strides.slot(write_phase, filled))
     b.lemma("needed", bank.needed == filled + MARGIN)

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from vpbtc.config import Core
-from vpbtc.format.samples import BLOCK_SIDE
+from vpbtc.format.samples import BLOCK_SIDE, block_count
 from vpbtc_rtl.encoder.input.line_memory import line_words
 from vpbtc_rtl.encoder.input.line_sides import MIN_COUNT, Reader, Writer
 from vpbtc_rtl.encoder.input.one_bank import OneBank, fits_one_bank
@@ -120,7 +120,9 @@ class LineBuffer(wiring.Component):
         """Start a block when there is one, the last has had its clocks, and the FIFO has room."""
         m = t.m
         may_end_stripe = Const(1)
-        if self._spacing:
+        # A built-in width can make every stripe long enough by itself.
+        fewest_blocks = 1 if self._core.has_run_time_settings else block_count(self._width)
+        if self._spacing and fewest_blocks * t.clocks <= self._spacing:
             may_end_stripe = Signal(init=1)
             # It runs down to -1, so its sign bit says that the wait is over.
             wait = Signal(range(-1, self._spacing), name="spacing_left", reset_less=True)

@@ -58,18 +58,16 @@ class _Walk:
     """The registers of one side's way through the slots: from the top slot down to slot 0, by strides."""
 
     def __init__(self, name: str, top: int, stride: int) -> None:
-        self._name = name
+        self._name, self._top = name, top
         self.slot = Signal(range(top + 1), name=f"{name}_slot", init=top)
         self.stride = Signal(range(top + 1), name=f"{name}_stride", init=stride)
-        self.wrap = Signal(range(top + 1), name=f"{name}_wrap", init=top - stride)
-        """`top - stride`: the step up that stands for a stride which would pass slot 0. A first step never does."""
 
     def move(self, m: Module, step: Value, restart: Value) -> None:
         lower = wire(m, f"{self._name}_lower", self.slot - self.stride)
         with m.If(restart):
             m.d.sync += self.slot.eq(self.slot.init)
         with m.Elif(step):
-            m.d.sync += self.slot.eq(Mux(lower[-1], self.slot + self.wrap, lower))
+            m.d.sync += self.slot.eq(lower + Mux(lower[-1], self._top, 0))
 
 
 class OneBank:
@@ -129,7 +127,6 @@ class OneBank:
         left_over = lookup([quarters * self._blocks for quarters in range(BLOCK_SIDE)], walk.stride[:_SIDE_BITS])
         with m.If(stripe_read):
             m.d.sync += walk.stride.eq(walk.stride[_SIDE_BITS:] + left_over)
-        m.d.sync += walk.wrap.eq(self._top - walk.stride)
 
         slot = Signal(len(walk.slot), name="slot", reset_less=True)
         with m.If(~less(fields.last_line, line)):
@@ -143,7 +140,7 @@ class OneBank:
         self.writing.move(m, step=slot_written, restart=writer.ends_stripe)
         behind = reader.active | writer.pending
         with m.If(behind | writer.ends_stripe):
-            m.d.sync += [self.writing.stride.eq(self.reading.stride), self.writing.wrap.eq(self.reading.wrap)]
+            m.d.sync += self.writing.stride.eq(self.reading.stride)
 
         # While the reader is not behind, it is in the writer's own stripe, and at most `HEAD_START` blocks into it.
         has_head_start = reader.block.value[exact_log2(HEAD_START)]

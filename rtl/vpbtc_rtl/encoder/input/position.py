@@ -12,7 +12,7 @@ from vpbtc.format.samples import MAX_SIDE
 from vpbtc_rtl.encoder.input.planariser import group_size
 from vpbtc_rtl.encoder.layouts import COORDINATE_BITS
 from vpbtc_rtl.encoder.settings import FRAME_SETTINGS
-from vpbtc_rtl.pipeline.counter import Counter
+from vpbtc_rtl.pipeline.counter import Counter, LfsrCounter
 
 RELOAD = data.StructLayout({"size_is_stale": 1, "restart_lines": 1, "restart_columns": 1})
 """How the counters take a new size.
@@ -50,6 +50,7 @@ class Position(wiring.Component):
 
     def __init__(self, core: Core) -> None:
         self._core = core
+        self._size_counter = Counter if core.has_run_time_settings else LfsrCounter
         members = {"step": In(1), "aborting": In(1)}
         if core.has_run_time_settings:
             members |= {"frame_settings": In(FRAME_SETTINGS), "reload": In(RELOAD)}
@@ -84,12 +85,12 @@ class Position(wiring.Component):
         m.d.comb += self.right.eq(right)
         return m
 
-    def _count_beats(self, m: Module, right: Value, max_width: int, restart: Value) -> Counter:
+    def _count_beats(self, m: Module, right: Value, max_width: int, restart: Value) -> Counter | LfsrCounter:
         """Count along a line, and return the counter of its groups."""
         beats, pixels = group_beats(self._core), self._core.pixels_per_clock
-        group = Counter("group", (max_width - 1) // (beats * pixels))
+        group = self._size_counter("group", (max_width - 1) // (beats * pixels))
         beat = Signal(range(beats))
-        last_group = right >> exact_log2(beats * pixels)
+        last_group = right[exact_log2(beats * pixels) :]
         # A 4:2:2 line holds whole pairs of pixels, so its last column is odd. In grey `beat` has no bits.
         edge = right if self._core.sample_format.is_rgb else right | 1
         edge_beat = (edge >> exact_log2(pixels))[: len(beat)]
@@ -111,7 +112,7 @@ class Position(wiring.Component):
         coding, stripe_lines = self._core.coding, self._core.stripe_lines
         slice_lines = MAX_SIDE if coding.bare else coding.slice_lines
         last_stripe = slice_lines // stripe_lines - 1
-        line = Counter("line", max_height - 1)
+        line = self._size_counter("line", max_height - 1)
         line_of_stripe = Signal(range(stripe_lines))
         stripe = Counter("stripe", (min(slice_lines, max_height) - 1) // stripe_lines)
 
