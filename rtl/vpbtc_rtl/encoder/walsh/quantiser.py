@@ -13,7 +13,7 @@ from vpbtc.format.steps import LOSSLESS, OCTAVE, step_quarters
 from vpbtc.tables import walsh
 from vpbtc_rtl.encoder.walsh.beats import LANES, by_lane, fold, in_fours, lanes_of, serial_ports
 from vpbtc_rtl.encoder.walsh.steps import step_table
-from vpbtc_rtl.pipeline.arithmetic import LUT_INPUTS, less, tabulate
+from vpbtc_rtl.pipeline.arithmetic import LUT_INPUTS, add, less, tabulate
 from vpbtc_rtl.pipeline.stage import Stage
 from vpbtc_rtl.pipeline.timeline import Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
@@ -25,13 +25,13 @@ _CHOICE_BITS = 2
 _EIGHTH_BITS = 3
 
 
-class _Rounded(NamedTuple):
-    """A weight that waits for its division."""
+class _Quantised(NamedTuple):
+    """A weight, before a group's only 1 is dropped."""
 
+    folded: Timed
     is_weak: Timed
-    value: Timed
-    """Whether the quantised weight is negative, and above that bit the dividend."""
-    divide: Callable[[Timeline, str, Timed], Timed]
+    is_nonzero: Timed
+    """It has a meaning only if the weight is weak."""
 
 
 def most_planes(width: int, indices: Collection[int]) -> int:
@@ -47,8 +47,7 @@ def most_planes(width: int, indices: Collection[int]) -> int:
 class Quantiser(Stage):
     """Divides the weights of a group by the step, folds them, and drops a group's only 1 if it is weak.
 
-    A step is a power of two times a number below 8. So the division is a shift and a long division. A negative weight
-    first loses one step, since its folded value is twice its magnitude less 1.
+    A step is a power of two times a number below 8. So the division is a shift and a long division.
 
     Parameters:
         widths: the bits of the residual in each of 4 or 8 lanes: in quarters, or in whole units if the only index is 0.
@@ -78,38 +77,52 @@ class Quantiser(Stage):
         self._choice = index.map(lambda index: index[:_CHOICE_BITS])
         self._shift = step_table(t, "shift", self._indices, lambda n: n // OCTAVE - min(self._indices) // OCTAVE, index)
         by_step = self._by_any_step if len(self._indices) > 1 else self._by_one_step
-        folded, weak = [], []
-        for lane, residual in enumerate(residuals):
-            is_weak, rounded, divide = by_step(t, lane, residual)
-            quotient = divide(t, f"quotient{lane}", rounded.map(lambda x: x[1:]))
-            planes = most_planes(len(residual.value), self._indices)
-            folded.append(t.combine(partial(_joined, planes), rounded.map(lambda x: x[0]), quotient))
-            weak.append(is_weak)
-
         kept = []
-        for number, (group, group_weak) in enumerate(zip(in_fours(folded), in_fours(weak), strict=True)):
-            all_weak = t.step(f"all_weak{number}", lambda *weak: Cat(weak).all(), *group_weak)
-            is_dropped = t.combine(partial(_is_dropped, t), all_weak, *group)
-            kept += [t.step(f"kept{lane}", _drop, x, is_dropped) for lane, x in enumerate(group, LANES * number)]
+        for number, group in enumerate(in_fours([by_step(t, lane, x) for lane, x in enumerate(residuals)])):
+            folded, weak, nonzero = zip(*group, strict=True)
+            all_weak = t.combine(lambda *weak: Cat(weak).all(), *weak)
+            if all_weak.clock < folded[0].clock:
+                all_weak = t.step(f"all_weak{number}", lambda all_weak: all_weak, all_weak)
+            is_dropped = t.combine(partial(_is_dropped, t), all_weak, *nonzero)
+            kept += [t.step(f"kept{lane}", _drop, x, is_dropped) for lane, x in enumerate(folded, LANES * number)]
         return by_lane("folded", kept)
 
-    def _by_one_step(self, t: Timeline, lane: int, residual: Timed) -> _Rounded:
+    def _by_one_step(self, t: Timeline, lane: int, residual: Timed) -> _Quantised:
+        """The division rounds down. What it leaves says whether to add 1, so there is no wide adder."""
         (index,) = self._indices
         step = step_quarters(index)
         shift = (step & -step).bit_length() - 1  # That leaves an odd divisor.
-        # For a whole x, floor(x / step + 3 / 8) is (x + rounding) // step. For a negative one, ~x is abs(x) - 1.
+        # For a whole x, floor(abs(x) / step + 3 / 8) is (abs(x) + rounding) // step.
         rounding, strong = walsh.ROUNDING_EIGHTHS * step // 8, divide_up(walsh.LONE_QUARTERS * step, 4)
-        limits = Const(strong), Const(strong - 1, strong.bit_length())
-        return _Rounded(
-            t.step(f"weak{lane}", lambda x: _is_below(x, Mux(x[-1], limits[1], limits[0])), residual),
-            t.step(
-                f"rounded{lane}", lambda x: _round(t, shift, x, Const(rounding), Const(step - rounding - 1)), residual
-            ),
-            partial(_divide_by_constant, divisor=step >> shift),
+        dividend = residual.map(lambda x: x.shift_right(shift))
+        quotient, remainder = _divide_by_constant(t, f"quotient{lane}", dividend, step >> shift)
+        left_over = t.combine(Cat, residual.map(lambda x: x[:shift]), remainder)
+        sign = quotient.map(lambda x: x[-1])
+
+        def reaches(if_positive: int, if_negative: int, left_over: Value, sign: Value) -> Value:
+            limits = (Const(limit, len(left_over) + 1) for limit in (if_negative, if_positive))
+            return ~less(Cat(left_over, 0), Mux(sign, *limits))
+
+        def is_weak(quotient: Value, left_over: Value, sign: Value) -> Value:
+            """The quotient is 0 with little left over, or -1 with nearly a step."""
+            return ~fold(quotient)[1:].any() & (reaches(strong, step - strong + 1, left_over, sign) == sign)
+
+        def folded(quotient: Value, rounds_up: Value) -> Value:
+            planes = most_planes(len(residual.value), self._indices)
+            return fold(add(Cat(quotient, quotient[-1].replicate(planes)), rounds_up, planes))
+
+        rounds_up = t.step(f"rounds_up{lane}", partial(reaches, step - rounding, rounding + 1), left_over, sign)
+        return _Quantised(
+            t.combine(folded, quotient, rounds_up),
+            t.step(f"weak{lane}", is_weak, quotient, left_over, sign),
+            t.combine(lambda x, up: x[0] ^ up, quotient, rounds_up),
         )
 
-    def _by_any_step(self, t: Timeline, lane: int, residual: Timed) -> _Rounded:
-        """The shift comes first, and keeps three fraction bits. All after it depends on the divisor alone."""
+    def _by_any_step(self, t: Timeline, lane: int, residual: Timed) -> _Quantised:
+        """The shift comes first, and keeps three fraction bits. All after it depends on the divisor alone.
+
+        A negative weight loses one step before the division, since its folded value is twice its magnitude less 1.
+        """
         least_shift = min(self._indices) // OCTAVE
 
         def shifted(lowered: Value, shift: Value) -> Value:
@@ -123,17 +136,22 @@ class Quantiser(Stage):
             return _is_below(x, times_divisor(2 * walsh.LONE_QUARTERS, choice))
 
         def rounded(x: Value, choice: Value) -> Value:
+            """Whether the quantised weight is negative, and above that bit the dividend."""
             up, down = (times_divisor(n, choice) for n in (walsh.ROUNDING_EIGHTHS, 8 - walsh.ROUNDING_EIGHTHS))
-            return _round(t, _EIGHTH_BITS, x, up, down, len(x) - 1)
+            # A negative residual that rounds to 0 leaves a sum from 0 to under a step.
+            total = fold(wire(t.m, "total", x + Mux(x[-1], down, up)))
+            return Cat(total[0], total[1 + _EIGHTH_BITS : len(x)])
 
         # The complement of a negative residual less 1 is its magnitude, and stays so through the shift.
         lowered = t.step(f"lowered{lane}", lambda x: x - x[-1], residual)
         scaled = t.step(f"scaled{lane}", shifted, lowered, self._shift)
-        return _Rounded(
-            t.step(f"weak{lane}", is_weak, scaled, self._choice),
-            t.step(f"rounded{lane}", rounded, scaled, self._choice),
-            partial(_divide_by_choice, choice=self._choice),
-        )
+        weak = t.step(f"weak{lane}", is_weak, scaled, self._choice)
+        total = t.step(f"rounded{lane}", rounded, scaled, self._choice)
+        quotient = _divide_by_choice(t, f"quotient{lane}", total.map(lambda x: x[1:]), self._choice)
+        planes = most_planes(len(residual.value), self._indices)
+        folded = t.combine(partial(_joined, planes), total.map(lambda x: x[0]), quotient)
+        # A weak weight is 0, 1 or -1, so its two low bits tell.
+        return _Quantised(folded, weak, folded.map(lambda x: x[:2].any()))
 
 
 def _is_below(x: Value, limit: Value) -> Value:
@@ -142,22 +160,15 @@ def _is_below(x: Value, limit: Value) -> Value:
     return ~magnitude[len(limit) :].any() & less(magnitude[: len(limit)], limit)
 
 
-def _round(t: Timeline, shift: int, x: Value, rounding: Value, loss: Value, bits: int | None = None) -> Value:
-    """Whether the quantised weight is negative, and above that bit a dividend of `bits` bits, shifted right."""
-    # A negative residual that rounds to 0 leaves a sum from 0 to under a step.
-    total = fold(wire(t.m, "total", x + Mux(x[-1], loss, rounding)))
-    bits = bits or max(len(x) - 1, len(rounding)) + 1
-    return Cat(total[0], Cat(total[1 + shift : 1 + bits], Const(0, 1))[: max(bits - shift, 1)])
-
-
 def _long_division(
-    t: Timeline, name: str, dividend: Timed, divisors: range, digits: Callable[..., Value], *others: Timed
-) -> Timed:
-    """The state is the bits still to divide, the remainder, and the quotient so far.
+    t: Timeline, name: str, state: Timed, most: int, digits: Callable[..., Value], *others: Timed
+) -> tuple[Timed, Timed]:
+    """The quotient and the remainder, for a divisor of at most `most`.
 
+    The state is the bits still to divide, the remainder, and the quotient so far, which starts with no bits.
     `digits` takes a remainder with the next bits below it, and `others`. It gives the new remainder, below the digits.
     """
-    remainder_bits = (divisors[-1] - 1).bit_length()
+    remainder_bits = (most - 1).bit_length()
     digit_bits = LUT_INPUTS - remainder_bits
     digits_a_clock = _DIGITS_A_CLOCK // (2 if others else 1)
 
@@ -167,23 +178,32 @@ def _long_division(
             state = Cat(state[:low], digits(wire(t.m, "window", state[low:high]), *others), state[high:])
         return state
 
-    # The top bits are below every divisor, so they are the first remainder.
-    free_bits = (divisors[0] - 1).bit_length() - 1
-    state = dividend.map(lambda x: Cat(x, Const(0, remainder_bits - free_bits)))
-    places = range(len(dividend.value) - free_bits, 0, -digit_bits)
+    places = range(len(state.value) - remainder_bits, 0, -digit_bits)
     for first in range(0, len(places), digits_a_clock):
         state = t.step(f"{name}_{first}", partial(advance, places[first : first + digits_a_clock]), state, *others)
-    return state.map(lambda state: state[remainder_bits:])
+    return state.map(lambda state: state[remainder_bits:]), state.map(lambda state: state[:remainder_bits])
 
 
-def _divide_by_constant(t: Timeline, name: str, dividend: Timed, divisor: int) -> Timed:
+def _divide_by_constant(t: Timeline, name: str, dividend: Timed, divisor: int) -> tuple[Timed, Timed]:
+    """The signed quotient, rounded down, and the remainder."""
+    remainder_bits = (divisor - 1).bit_length()
+
     def entry(window: int) -> int:
         quotient, remainder = divmod(window, divisor)
-        return remainder | (quotient << (divisor - 1).bit_length())
+        return remainder | (quotient << remainder_bits)
 
     if divisor == 1:
-        return dividend
-    return _long_division(t, name, dividend, range(divisor, divisor + 1), lambda x: tabulate(entry, x, len(x)))
+        return dividend, Timed(Const(0, 0), 0)
+
+    def first_remainder(top: int) -> int:
+        """The top bits, as a signed number, are so small that their quotient is only the sign."""
+        return Const(top, signed(remainder_bits)).value % divisor
+
+    state = dividend.map(
+        lambda x: Cat(x[:-remainder_bits], tabulate(first_remainder, x[-remainder_bits:], remainder_bits))
+    )
+    digits, remainder = _long_division(t, name, state, divisor, lambda x: tabulate(entry, x, len(x)))
+    return t.combine(lambda *parts: Cat(parts).as_signed(), digits, dividend.map(lambda x: x[-1])), remainder
 
 
 def _divide_by_choice(t: Timeline, name: str, dividend: Timed, choice: Timed) -> Timed:
@@ -195,17 +215,18 @@ def _divide_by_choice(t: Timeline, name: str, dividend: Timed, choice: Timed) ->
         low = window[:2] ^ (Cat(choice[0], choice[1] ^ (choice[0] & ~window[0])) & fits.replicate(2))
         return Cat(low, Mux(window[3], window[2] == borrow, window[2] & borrow), fits)
 
-    return _long_division(t, name, dividend, range(OCTAVE, 2 * OCTAVE), digit, choice)
+    # The two top bits are below every divisor, so they are the first remainder.
+    quotient, _ = _long_division(t, name, dividend.map(lambda x: Cat(x, 0)), 2 * OCTAVE - 1, digit, choice)
+    return quotient
 
 
 def _joined(planes: int, is_negative: Value, quotient: Value) -> Value:
     return Cat(is_negative, quotient, Const(0, planes))[:planes]
 
 
-def _is_dropped(t: Timeline, all_weak: Value, *folded: Value) -> Value:
-    """A weak weight is 0, 1 or -1, so its two low bits tell."""
-    nonzero = wire(t.m, "nonzero", Cat(value[:2].any() for value in folded))
-    return wire(t.m, "is_dropped", all_weak & tabulate(lambda nonzero: nonzero.bit_count() == 1, nonzero))
+def _is_dropped(t: Timeline, all_weak: Value, *nonzero: Value) -> Value:
+    has_one = tabulate(lambda nonzero: nonzero.bit_count() == 1, wire(t.m, "nonzero", Cat(nonzero)))
+    return wire(t.m, "is_dropped", all_weak & has_one)
 
 
 def _drop(folded: Value, is_dropped: Value) -> Value:
