@@ -1,1 +1,1 @@
-"""Generic stream parts that know nothing of pictures: skid buffer, FIFO, width converters and CRC."""
+"""Generic stream parts that know nothing of pictures: skid buffer, FIFO, register queue, width converters and CRC."""

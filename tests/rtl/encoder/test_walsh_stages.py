@@ -72,7 +72,7 @@ def test_a_transform_that_is_exact_for_some_blocks(lanes, rng):
 
 @pytest.mark.parametrize(
     ("indices", "lanes"),
-    [*product([[LOSSLESS], [1], [8], [10], [15], [39], range(40)], [4]), (range(6, 20), 8)],
+    [*product([[LOSSLESS], [1], [8], [10], [15], [38], [39], range(40)], [4]), (range(6, 20), 8)],
     ids=str,
 )
 def test_quantiser(indices, lanes, rng):
@@ -194,7 +194,7 @@ class Codes(Stage):
 
     def build(self, t, top_class, size, above, **flags):
         classes = [flags.pop(port) for port in lane_names("class", self.lanes // 4)]
-        level, edges = block_level(t, top_class, size), means.Edges(**flags)
+        level, edges = block_level(t, top_class, size, 5), means.Edges(**flags)
         guess = level_guess(t, level, above, edges)
         return block_codes(t, level, guess, size, top_class, classes, edges).joined(t)._asdict()
 

@@ -93,9 +93,10 @@ def test_lines_that_take_the_place_of_planes_never_lower_input_ready(options, bu
     assert (np.diff(run.capture.accepted) == 1).all()
 
 
-def test_a_slow_sink_fills_the_fifo_and_a_stripe_store_that_is_no_power_of_two(built, rng, seed, monkeypatch):
-    monkeypatch.setattr(stripe_store, "_RAM_BLOCKS", 24)
-    core, design = built("encoder", "walsh", 4, depth=8, **(LOSSLESS | {"width": 76}))
+@pytest.mark.parametrize(("width", "ram_blocks"), [(76, 24), (96, 64)], ids=["48-blocks", "a-power-of-two"])
+def test_a_slow_sink_fills_the_fifo_and_the_stripe_store(width, ram_blocks, built, rng, seed, monkeypatch):
+    monkeypatch.setattr(stripe_store, "_RAM_BLOCKS", ram_blocks)
+    core, design = built("encoder", "walsh", 4, depth=8, **(LOSSLESS | {"width": width}))
     frames = list(frames_of(core, [(core.width, core.height)] * 2, rng))[1:] * 5
     run = run_encoder(core, frames, "icarus", Traffic(stalls=0.8, seed=seed), design=design)
     assert run.failures == []

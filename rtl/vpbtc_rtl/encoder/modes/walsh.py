@@ -173,7 +173,8 @@ class Walsh(wiring.Component):
         ranks = Ranks(planes)
 
         mean_bits = self._core.plane_depth + walsh.MEAN_EXTRA_BITS - self._least_shift
-        row = RowMemory(t, block, mean_bits, ranks.class_bits + 1)
+        level_bits = (ranks.greatest_class + walsh.FLAT).bit_length()
+        row = RowMemory(t, block, mean_bits, level_bits, keeps_below=not steps.is_uniform)
         from_above = row.read()
         segment = control.step_index(t, block) if control else steps.of_segment(t, quality, block.opens_frame)
         around = self._means(t, block, from_above, segment)
@@ -183,7 +184,7 @@ class Walsh(wiring.Component):
         ranked = t.run("ranks", ranks, **folded)
         classed = t.run("classes", Classes(ranks.class_bits, lanes), **by_lane("least", lanes_of("least", ranked)))
         top, classes, size = classed["top"], lanes_of("class", classed), around.fields.size
-        level = block_level(t, top, size)
+        level = block_level(t, top, size, level_bits)
         guess = level_guess(t, level, from_above.level, block.edges)
         codes = block_codes(t, level, guess, size, top, classes, block.edges)
         groups = Groups(lanes_of("folded", folded), lanes_of("rank", ranked), classes)
@@ -226,8 +227,12 @@ class Walsh(wiring.Component):
         first_index = steps.of_first_means(t, segment, plane)
         first_shift = shift_of("first_shift", steps.first_indices, first_index)
         quantised = partial(means.quantised, t, fraction)
-        own = t.step("own", Mux, edges.top, quantised("first_own", block.means.own, first_shift), kept.own)
-        right = t.step("right", Mux, edges.top, quantised("first_right", block.means.right, first_shift), kept.right)
+        own = quantised("first_own", block.means.own, first_shift)
+        right = quantised("first_right", block.means.right, first_shift)
+        if not steps.is_uniform:
+            # The stripe above has sent these means, with steps of its own.
+            own = t.step("own", Mux, edges.top, own, kept.own)
+            right = t.step("right", Mux, edges.top, right, kept.right)
 
         index = steps.of_block(t, segment, first_index, own.map(lambda own: own.shift_left(least)))
         shift = first_shift if index is first_index else shift_of("shift", steps.indices, index)

@@ -26,6 +26,8 @@ _LENGTH_BITS = max(walsh.LONGEST_CODE.values()).bit_length()
 _SYMBOL_BITS, _CONTEXT_BITS = ceil_log2(walsh.SYMBOLS), ceil_log2(walsh.CONTEXTS)
 _LOWEST_TOP = walsh.EMPTY
 """The lowest top class that has a part of the profile ROM to itself."""
+_EMPTY_DIGIT = 0b111
+"""`walsh.EMPTY` as 3 and a carry: the top bit of a digit counts 1, so that one adder can take it."""
 
 
 class BlockCodes(NamedTuple):
@@ -82,11 +84,11 @@ def _profile_codes() -> list[int]:
     return table
 
 
-def block_level(t: Timeline, top: Timed, size: Timed) -> Timed:
-    """Latency: 1 clock."""
+def block_level(t: Timeline, top: Timed, size: Timed, bits: int) -> Timed:
+    """`bits` are those of the greatest level. Latency: 1 clock."""
 
     def level(top: Value, size: Value) -> Value:
-        return Mux(top.any() | size.any(), add(top, Const(walsh.FLAT)), walsh.SAME)
+        return Mux(top.any() | size.any(), add(top, Const(walsh.FLAT), bits), walsh.SAME)
 
     return t.step("level", level, top, size)
 
@@ -95,7 +97,7 @@ def level_guess(t: Timeline, level: Timed, above: Timed, edges: Edges) -> Timed:
     """`above` is the level of the block above. Latency: 1 clock."""
 
     def guess(left: Value, _: Value, above: Value, at_left: Value, at_top: Value) -> Value:
-        middle = (Cat(1, left) + Cat(1, above))[2:]
+        middle = add(Cat(1, left), Cat(1, above))[2:]
         return Mux(at_top, Mux(at_left, walsh.FIRST_LEVEL, left), Mux(at_left, above, middle))
 
     return step_with_left(t, "level_guess", guess, level, above, edges.left, edges.top)
@@ -164,7 +166,7 @@ def _profile(t: Timeline, top: Timed, classes: Sequence[Timed]) -> Code:
     def digit(number: Value, top: Value) -> Value:
         counted_from = tabulate(lambda top: max(top, _LOWEST_TOP), top)
         drop = tabulate(lambda both: (both // 4 - both) % 4, Cat(number[:2], counted_from[:2]), 2)
-        return Mux(number.any(), drop, walsh.EMPTY)
+        return Mux(number.any(), drop, _EMPTY_DIGIT)
 
     def part(top: int) -> int:
         return min(max(top, _LOWEST_TOP), walsh.PROFILE_CONTEXTS) - _LOWEST_TOP
@@ -193,7 +195,7 @@ def _profile(t: Timeline, top: Timed, classes: Sequence[Timed]) -> Code:
 
 def _append_digit(number: Value, digit: Value) -> Value:
     """Five times a number is the number plus four times itself."""
-    return (Cat(digit[:2], number) + number + Cat(Const(0, 2), digit[2]))[: len(number)]
+    return (Cat(digit[2], digit[:2], number) + Cat(1, number))[1 : 1 + len(number)]
 
 
 def _widened(value: Value) -> Value:

@@ -58,7 +58,8 @@ class Ranks(Stage):
     serial = serial_ports("folded", "rank", "least")
 
     def __init__(self, widths: Sequence[int]) -> None:
-        self.class_bits = plane_class(max(widths), 1).bit_length()
+        self.greatest_class = plane_class(max(widths), 1)
+        self.class_bits = self.greatest_class.bit_length()
         super().__init__(len(widths), by_lane("folded", widths))
 
     def build(self, t: Timeline, **ports: Timed) -> dict[str, Timed]:

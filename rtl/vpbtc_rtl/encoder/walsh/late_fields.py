@@ -214,7 +214,10 @@ class _Turns:
     def held(self, name: str, x: Timed) -> Value:
         """`x`, from the first slot with a mean in the block's turn until the turn's end."""
         clock = self.codes_clock + self._t.clocks - 1
-        return self._t.register(f"late_{name}", _at(self._t, x, clock), clock)
+        # Delays of one block time keep it in flip-flops. A distributed RAM would take LUTs, which are scarcer.
+        while x.clock + self._t.clocks <= clock:
+            x = Timed(self._t.delay_to(x, x.clock + self._t.clocks), x.clock + self._t.clocks)
+        return self._t.register(f"late_{name}", x.value, clock)
 
 
 def _at(t: Timeline, x: Timed, clock: int) -> Value:

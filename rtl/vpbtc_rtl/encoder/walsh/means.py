@@ -49,7 +49,13 @@ def quantised(t: Timeline, fraction: int, name: str, weight: Timed, shift: Timed
 
 
 def own_rise(t: Timeline, own: Timed, middle: Timed, edges: Edges) -> Timed:
-    """The own mean less the one to its left, or in column 0 less `middle`. Latency: 1 clock."""
+    """The own mean less the one to its left, or in column 0 less `middle`. Latency: 1 or 2 clocks."""
+    if isinstance(middle.value, Const):
+        # A register's own reset puts a constant there, with no multiplexer.
+        clock = max(own.clock, edges.left.clock + 1)
+        own = Timed(t.delay_to(own, clock), clock)
+        left = t.previous("own_rise_left", own, edges.left, middle.value.value)
+        return t.step("own_rise", lambda own, left: own - left, own, left)
 
     def difference(left: Value, own: Value, middle: Value, at_left: Value) -> Value:
         return own - Mux(at_left, middle, left)

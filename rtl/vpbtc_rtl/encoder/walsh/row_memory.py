@@ -9,6 +9,7 @@ from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
 from vpbtc_rtl.encoder.walsh.stripe_store import RAM_CLOCKS, Block
+from vpbtc_rtl.pipeline import lfsr
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 
 
@@ -30,11 +31,13 @@ class RowMemory:
         t: the timeline of the blocks that start.
         block: the block that starts.
         mean_bits, level_bits: the widths of what it keeps.
+        keeps_below: without it, `own` and `right` have no bits.
     """
 
-    def __init__(self, t: Timeline, block: Block, mean_bits: int, level_bits: int) -> None:
+    def __init__(self, t: Timeline, block: Block, mean_bits: int, level_bits: int, *, keeps_below: bool) -> None:
         self._t, self._block = t, block
-        self._word = data.StructLayout({"mean": mean_bits, "below": mean_bits, "level": level_bits})
+        below_bits = mean_bits if keeps_below else 0
+        self._word = data.StructLayout({"mean": mean_bits, "below": below_bits, "level": level_bits})
         words = 1 << len(block.position)
         t.m.submodules.row = self._memory = Memory(shape=self._word.size, depth=words, init=[], attrs=NO_COLLISION)
 
@@ -54,10 +57,11 @@ class RowMemory:
     def write(self, own: Timed, below: Timed, level: Timed) -> None:
         """On the clock of `level`, which is the latest."""
         t, port, clock = self._t, self._memory.write_port(), level.clock
-        means = t.delay_to(t.combine(Cat, own, below), clock, whole=False)
+        kept = t.combine(Cat, own, below) if self._word["below"].width else own
+        means = t.delay_to(kept, clock, whole=False)
         position = Signal.like(self._block.position, name="row_position")
         t.m.d.comb += [port.en.eq(t.pulse(clock)), port.addr.eq(position), port.data.eq(Cat(means, level.value))]
         with t.m.If(port.en & t.delay_to(self._block.stripe_end, clock, whole=False)):
             t.m.d.sync += position.eq(0)
         with t.m.Elif(port.en):
-            t.m.d.sync += position.eq(position + 1)
+            t.m.d.sync += position.eq(lfsr.following(position))

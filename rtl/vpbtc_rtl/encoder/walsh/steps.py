@@ -53,6 +53,11 @@ class Steps:
         return self.core.coding.bpp is not None
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether all blocks of a plane have one step throughout a frame."""
+        return not self.is_planned and not self._is_linear
+
+    @property
     def segment_indices(self) -> set[int]:
         if self.is_planned:
             return set(range(coarsest_index(self._depth) + 1))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data
-from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
@@ -17,14 +16,17 @@ from vpbtc_rtl.encoder.layouts import End, Place, Tag
 from vpbtc_rtl.encoder.walsh.beats import BEATS, GROUP_ORDER, LANES, beats, during
 from vpbtc_rtl.encoder.walsh.means import Edges
 from vpbtc_rtl.encoder.walsh.transform import TRANSFORM_ORDER
+from vpbtc_rtl.pipeline import lfsr
 from vpbtc_rtl.pipeline.banked_memory import banked_memory, has_banks
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timed, Timeline
 from vpbtc_rtl.pipeline.wire import wire
+from vpbtc_rtl.stream.register_queue import RegisterQueue
 
 _SETTLE_CLOCKS = 64
 """By this clock of a block, its results are in the row memory."""
 _LEAST_LONG_STRIPE = 8
-_QUEUED_STRIPES = 4
+_QUEUED_STRIPES = 3
+"""The whole stripes that can wait. `has_room` falls while there is a place for one more."""
 _LAG_BLOCKS = {2: 16, 4: 12, 8: 8, 16: 6}
 """Beyond a stripe, the store holds the blocks that are written while one is started and read. By their clocks."""
 _PLANNED_READ_CLOCKS = 32
@@ -79,7 +81,7 @@ class Block(NamedTuple):
     """What the store says of a block that starts."""
 
     position: Value
-    """Its number within its stripe on clock 0, and the next number on clock 1."""
+    """Its place within its stripe on clock 0, and the next place on clock 1, in the order of `lfsr`."""
     edges: Edges
     opens_stripe: Timed
     """`stripe_start`, but there on clock 0 only."""
@@ -119,17 +121,21 @@ class StripeStore:
         lag = divide_up(planning + _PLANNED_READ_CLOCKS, clocks) + 1 if planning else _LAG_BLOCKS[clocks]
         blocks = stripe_blocks(core) + lag + self._reserve
         self._depth = min(1 << ceil_log2(blocks), divide_up(blocks, _RAM_BLOCKS) * _RAM_BLOCKS)
+        self._has_lfsr = self._depth.bit_count() == 1 and blocks < self._depth
+        """Places are in the order of `lfsr`, which leaves one out."""
         self._written = Signal(range(self._depth))
         """The place of the next block to be written."""
         self._stripe = data.StructLayout({"end": range(self._depth), "tag": Tag, "is_single": 1})
-        m.submodules.stripes = self._stripes = SyncFIFO(width=self._stripe.size, depth=_QUEUED_STRIPES)
+        m.submodules.stripes = self._stripes = RegisterQueue(self._stripe, _QUEUED_STRIPES)
         self._start, self._draining = Signal(name="start"), Signal(name="draining")
         self.t = Timeline(m, self._start, clocks)
         self.has_room, self._port_is_busy = Signal(), Signal(name="port_is_busy")
-        self.latency = 4 + planning
+        self.latency = 3 + self._stripes.latency + planning
 
     def _next(self, place: Value) -> Value:
         """The place after this one."""
+        if self._has_lfsr:
+            return lfsr.following(place)
         following = (place + 1)[: len(place)]
         return following if self._depth == 1 << len(place) else Mux(place == self._depth - 1, 0, following)
 
@@ -147,11 +153,12 @@ class StripeStore:
         m.d.comb += port.data.eq(Cat(mean.value, where.row_start))
 
         last = clock + t.clocks - 1
-        with m.If(t.pulse(last)):
+        self._block_written = t.pulse(last)
+        with m.If(self._block_written):
             m.d.sync += self._written.eq(self._next(self._written))
         where = Place(t.delay_to(place, last + 1, whole=False))
-        m.d.comb += self._stripes.w_en.eq(t.pulse(last + 1) & where.stripe_end)
-        m.d.comb += self._stripes.w_data.eq(Cat(self._written, where.tag, where.stripe_start))
+        m.d.comb += self._stripes.i.valid.eq(t.pulse(last + 1) & where.stripe_end)
+        m.d.comb += self._stripes.i.p.eq(Cat(self._written, where.tag, where.stripe_start))
 
     def start_blocks(self, room: Value, is_planned: Value) -> Block:
         """Start each block as soon as it can be coded and `room` is high. A stripe's first also needs `is_planned`."""
@@ -160,31 +167,34 @@ class StripeStore:
         active = Signal()  # `stripe` has blocks that have not started.
         own, below = Signal(range(self._depth)), Signal(range(self._depth), reset_less=True)
         position = Signal(range(max(stripe_blocks(self._core), short) + 1))
+        is_long = Signal()  # `stripe` has at least `short` blocks.
         at_top, at_frame_start, at_stripe_start = Signal(init=1), Signal(init=1), Signal(init=1)
         at_bottom = stripe.tag.end != End.NOTHING
 
         # Clock 0 of a block moves `own` on. Clock `turn` moves all else on, in time for the next block's start.
         # The two flags are found a clock before that.
         turn = beats(t) - 2
-        following, count = (own, position) if turn else (self._next(own), position + 1)
-        is_last = t.register("is_last", following == stripe.end)
-        is_short = t.register("is_short", ~count[ceil_log2(short) :].any())
+        is_last = t.register("is_last", (own if turn else self._next(own)) == stripe.end)
+        is_short = t.register("is_short", ~is_long)
         ends_stripe = t.pulse(turn) & is_last
         with m.If(self._start):
-            m.d.sync += [own.eq(self._next(own)), position.eq(position + 1)]
+            m.d.sync += [own.eq(self._next(own)), position.eq(lfsr.following(position))]
+            with m.If(position == lfsr.state_after(short - (1 if turn else 2), len(position))):
+                m.d.sync += is_long.eq(1)
         with m.If(t.pulse(turn)):
             m.d.sync += [below.eq(self._next(below)), at_stripe_start.eq(is_last)]
         with m.If(ends_stripe):
             m.d.sync += [
                 position.eq(0),
+                is_long.eq(0),
                 at_top.eq(at_bottom),
                 at_frame_start.eq(at_bottom & (stripe.tag.end != End.SLICE)),
             ]
         with m.If(ends_stripe & is_short):
             m.d.sync += self._draining.eq(1)
-        m.d.comb += queue.r_en.eq(~active | ends_stripe)
-        with m.If(queue.r_en):
-            m.d.sync += [stripe.eq(queue.r_data), below.eq(self._stripe(queue.r_data).end), active.eq(queue.r_rdy)]
+        m.d.comb += queue.o.ready.eq(~active | ends_stripe)
+        with m.If(queue.o.ready):
+            m.d.sync += [stripe.eq(queue.o.p), below.eq(queue.o.p.end), active.eq(queue.o.valid)]
 
         # A slice of one block has a long first chunk, which the packer cannot take straight after the slice before.
         busy = Cat(t.pulse(clock) for clock in range(t.clocks - 1)).any() | (t.pulse(t.clocks - 1) & stripe.is_single)
@@ -238,20 +248,21 @@ class StripeStore:
         first = clock - RAM_CLOCKS - has_banks(beats(t) * self._depth)
         assert clock + beats(t) <= _PLANNED_READ_CLOCKS
         reading = Signal(range(self._depth))
-        with m.If(t.pulse(first + beats(t) - 1)):
+        block_read = t.pulse(first + beats(t) - 1)
+        with m.If(block_read):
             m.d.sync += reading.eq(self._next(reading))
         beat, groups = Const(0, ceil_log2(beats(t))), BEATS // beats(t)
         for number, group in enumerate(GROUP_ORDER[::groups]):
             beat |= Mux(t.pulse(first + number), TRANSFORM_ORDER[LANES * groups].index(group) // groups, 0)
         stored = self._weight_memory(Cat(beat, reading), first)
 
-        level = Signal(range(self._depth))
-        difference = self._written - reading
-        wrapped = 0 if self._depth == 1 << len(level) else Mux(difference[-1], self._depth, 0)
-        m.d.sync += level.eq(difference + wrapped)
-        m.d.sync += self.has_room.eq(
-            (level < self._depth - self._reserve) & (self._stripes.level < _QUEUED_STRIPES - 2)
-        )
+        # The places that are free beyond the reserve, less 1. So its sign says whether there are any.
+        places = self._depth - (1 if self._has_lfsr else 0)
+        most = places - self._reserve - 1
+        spare = Signal(range(-self._reserve - 1, most + 1), init=most)
+        with m.If(block_read != self._block_written):
+            m.d.sync += spare.eq(spare + Mux(self._block_written, -1, 1))
+        m.d.sync += self.has_room.eq(~spare[-1] & self._stripes.has_two_places)
         words = Timed(stored, clock, serial=True)
         return [x.map(lambda x: x.as_signed()) for x in words.split(len(stored) // (LANES * groups))]
 
