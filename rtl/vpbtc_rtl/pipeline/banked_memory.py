@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import or_
-
-from amaranth.hdl import Mux, Value
+from amaranth.hdl import Value
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
+from vpbtc_rtl.pipeline.arithmetic import pick
 from vpbtc_rtl.pipeline.timeline import NO_COLLISION, Timeline
 
 _LEAST_BANK_BITS = 11
 """An ECP5's block RAM uses all its bits at up to 2048 words."""
 _MOST_BANKS_SHIFT = 2
-"""One LUT joins up to four banks."""
+"""There are at most four banks."""
 
 
 def has_banks(words: int) -> bool:
@@ -27,8 +25,8 @@ def banked_memory(
 ) -> Value:
     """The word at `read_address`, which must not be written on the same clock.
 
-    If it `has_banks`, each has its own register, which is 0 unless that bank was read. Their OR has a register too, so
-    that the placer can leave the first ones beside their RAMs.
+    If it `has_banks`, each has a register of its own before the multiplexer. A synchronous reset on those would save
+    LUTs, but nextpnr then places them far from their RAMs.
 
     Latency: 2 clocks, or 3 with banks.
     """
@@ -42,10 +40,10 @@ def banked_memory(
         t.m.submodules[bank] = memory = Memory(shape=len(data), depth=depth, init=[], attrs=NO_COLLISION)
         write_port, read_port = memory.write_port(), memory.read_port()
         t.m.d.comb += [write_port.addr.eq(write_address), write_port.data.eq(data), read_port.addr.eq(read_address)]
-        is_written, word = write, read_port.data
-        if has_banks(words):
-            is_written &= write_address[bank_bits:] == number
-            word = Mux(t.register(f"{bank}_was_read", read_address[bank_bits:] == number), word, 0)
-        t.m.d.comb += write_port.en.eq(is_written)
-        results.append(t.register(f"{bank}_word", word))
-    return t.register(f"{name}_word", reduce(or_, results)) if has_banks(words) else results[0]
+        t.m.d.comb += write_port.en.eq(write & (write_address[bank_bits:] == number) if has_banks(words) else write)
+        results.append(t.register(f"{bank}_word", read_port.data))
+    if not has_banks(words):
+        return results[0]
+    chosen = t.register(f"{name}_bank", t.register(f"{name}_next_bank", read_address[bank_bits:]))
+    results += results[-1:] * ((1 << len(chosen)) - len(results))
+    return t.register(f"{name}_word", pick(results, chosen))
