@@ -147,14 +147,15 @@ def _level_and_size(t: Timeline, level: Timed, for_level: Timed, size: Timed, ed
     width = _LENGTH_BITS + max(walsh.LONGEST_CODE["level"], walsh.LONGEST_CODE["size"])
     t.m.submodules.value_codes = rom = block_rom(_value_codes(), width)
     port = rom.read_port()
-    t.m.d.comb += port.addr.eq(Cat(add(value, less_base, _SYMBOL_BITS), number, chosen[2 * _SYMBOL_BITS :]))
+    # A size that is not sent reads an empty context. A reset on its register would have that placed far from the ROM.
     has_size = t.step(
         "has_size", lambda level, top, bottom: level.any() & (top | ~bottom), level, edges.top, edges.bottom
     )
+    is_unsent = t.register("is_unsent", t.pulse(clock + 1) & ~t.delay_to(has_size, clock + 1, whole=False))
+    number |= Mux(is_unsent, walsh.CONTEXTS, 0)
+    t.m.d.comb += port.addr.eq(Cat(add(value, less_base, _SYMBOL_BITS), number, chosen[2 * _SYMBOL_BITS :]))
     level_code = Timed(t.register("level_code", port.data[:width], clock + 2), clock + 3)
-    size_code = t.step(
-        "size_code", lambda _, sent: Mux(sent, port.data[:width], 0), Timed(Const(0), clock + 3), has_size
-    )
+    size_code = Timed(t.register("size_code", port.data[:width], clock + 3), clock + 4)
     return _code(level_code), _code(size_code)
 
 
