@@ -33,7 +33,7 @@ def main(names: Sequence[str], folder: Path) -> None:
     try:
         for name in names or _NAMES:
             verdicts = _verdicts(name, folder / name)
-            click.echo(f"{name:<22}" + "; ".join(f"{kind}: {verdict.text}" for kind, verdict in verdicts.items()))
+            click.echo(f"{name:<24}" + "; ".join(f"{kind}: {verdict.text}" for kind, verdict in verdicts.items()))
             failed |= not all(verdict.passed for verdict in verdicts.values())
     except (VpbtcError, OSError) as error:
         raise click.ClickException(str(error)) from None
