@@ -93,9 +93,10 @@ class Bench:
         """Local variables of the block's `elaborate`, for lemmas."""
         return [self._locals[name] for name in names]
 
-    def named(self, name: str) -> Signal:
-        """The block's register of this name, for lemmas. Amaranth has no public way to it."""
-        signals = (signal for statement in self.logic._statements["sync"] for signal in statement._lhs_signals())
+    def named(self, name: str, submodule: str | None = None) -> Signal:
+        """The register of this name in the block or in a plain submodule, for lemmas. Amaranth has no public way."""
+        logic = self.logic.submodules[submodule] if submodule else self.logic
+        signals = (signal for statement in logic._statements["sync"] for signal in statement._lhs_signals())
         return next(signal for signal in signals if signal.name == name)
 
     def rtlil(self, prefixes: tuple[str, ...]) -> str:

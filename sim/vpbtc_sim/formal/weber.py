@@ -41,5 +41,9 @@ def _product(b: Bench) -> Value:
         total = b.past(total + Mux(given.low[row], given.beta << row, 0))
         dropped = min(row + 1, BETA_BITS)
         b.lemma(f"sum{row}", partial_sum == (total >> dropped), b.past(i.valid, row + 2))
+    # The last row's term waits in a distributed RAM, whose two addresses keep their distance for ever.
+    last = b.block.depth - 1
+    write, read = (b.named(f"term{last}_at{last + 1}_{port}", "timeline") for port in ("write", "read"))
+    b.lemma("addresses", (write - read)[: len(write)] == last - 1)
     ready = b.block.depth + 1
     return b.past(total, b.block.latency - ready)

@@ -16,7 +16,8 @@ if os.environ.get("VPBTC_EXHAUSTIVE"):
     CASES = [(name, kind) for name in PROOFS for kind in CHECKS]
 else:
     QUICK = ("fifo", "gearbox", "planariser", "conditioner", "framer", "packer", "weber", "resizer_joining")
-    CASES = [(name, "proof") for name in (*QUICK, "lifting_lossless_lines", "encoder_reset", "registers_reset")]
+    QUICK += ("weber_run_time", "lifting_lossless_lines", "encoder_reset", "registers_reset")
+    CASES = [(name, "proof") for name in QUICK]
 
 
 @pytest.mark.parametrize(("name", "kind"), CASES)
