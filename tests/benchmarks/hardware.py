@@ -14,7 +14,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from vpbtc.config import Coding, Core
+from vpbtc.config import Coding, Core, for_encoder
 from vpbtc_rtl.export.verilog import core_verilog, top_name
 from vpbtc_rtl.synthesis import synthesise
 from vpbtc_rtl.synthesis.counts import Counts
@@ -60,6 +60,8 @@ def label(row):
 
 def measure(number):
     target, kind, _, core = ROWS[number]
+    if kind == "encoder":  # As `vpbtc synth` builds it.
+        core = replace(core, coding=for_encoder(core.coding))
     verilog = core_verilog(kind, core)
     everything = repr((verilog, TARGETS[target], SEEDS, [version(tool) for tool in TOOLS]))
     kept = CACHE / f"{hashlib.sha256(everything.encode()).hexdigest()}.json"
