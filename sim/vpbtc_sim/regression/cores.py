@@ -44,7 +44,9 @@ CORES = {
     ("adaptive", "decoder"): ADAPTIVE,
     ("bayer", "encoder"): BAYER,
     ("bayer", "decoder"): BAYER,
+    ("bayer-bpp", "encoder"): BAYER_BPP,
     ("rgb", "encoder"): RGB,
+    ("rgb-constant", "encoder"): RGB_CONSTANT,
     ("rgb", "decoder"): replace(RGB_CONSTANT, max_width=400),
 }
 """Those that get every scenario, by name and kind. Coverage, mutation, lint and the netlist tests all read this table.
