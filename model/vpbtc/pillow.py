@@ -158,6 +158,10 @@ class VpbImageFile(ImageFile.ImageFile):
         super().verify()
         _ = self.n_frames
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled or copied, it is a plain image of this frame, as the other frames do not go with it."""
+        return Image.Image, (), Image.Image.__getstate__(self)
+
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:

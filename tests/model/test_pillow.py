@@ -1,5 +1,6 @@
 """The Pillow plugin gives the bytes and the pictures of `vpbtc.encode` and `vpbtc.decode`."""
 
+import copy
 import io
 import pickle
 from fractions import Fraction
@@ -106,6 +107,13 @@ def test_an_animation_goes_from_gif_and_back(grey):
     opened(saved(Image.open(gif), save_all=True, lossless=True)).save(back := io.BytesIO(), "GIF", save_all=True)
     got = [(frame.info["duration"], frame.convert("L").tobytes()) for frame in ImageSequence.Iterator(Image.open(back))]
     assert got == [(50, frame.tobytes()) for frame in frames]
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda image: pickle.loads(pickle.dumps(image))])
+def test_a_copy_is_an_image_of_the_frame_that_was_shown(grey, duplicate):
+    image = opened(vpbtc.encode(grey, lossless=True) + vpbtc.encode(~grey, lossless=True, first_frame=1))
+    image.seek(1)
+    assert np.array_equal(list(ImageSequence.Iterator(duplicate(image))), [~grey])
 
 
 def test_an_opened_image_is_like_any_other(grey, tmp_path):
