@@ -242,7 +242,7 @@ def decode_frames(
         data, codebook, threads, enhance, salvage, crop, bare, mode, size, chroma, depth, bayer: as in `decode`.
             `data` may also be "udp://HOST:PORT", an address of this machine. The call itself starts to listen there.
             What gets lost is filled in, with a warning. The port is free again when the iterator ends or is dropped.
-        frames: stop after so many frames.
+        frames: stop after so many frames. With 1 and udp://, a frame that is already under way is passed over.
         timeout: for udp://, stop when nothing intact has come for so many seconds. None means 5, counted from the
             first datagram on, and `math.inf` means never.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -152,7 +152,7 @@ def decode(
             frames = with_progress(frames_that_fit(target, read(), pixel_format))
         write_frames(target, capture.frames(frames), inputs=(source, codebook), pixel_format=pixel_format, notify=say)
         if listener and not as_json:
-            say(summary(tally))
+            say(summary(replace(tally, frames=capture.count)))  # The output may have refused the last one.
     if as_json:
         print_json({"frames": capture.count, "findings": findings} | ({"udp": asdict(tally)} if listener else {}))
 

@@ -91,7 +91,8 @@ class Receiver:
         request, tally = self._request, self.tally
         reassembler = Reassembler()
         decoder = FrameDecoder(request.tables, request.threads, request.enhance, self._note)
-        for gathered in self._gather(batches, reassembler):
+        arrivals = self._gather(batches, reassembler)
+        for gathered in _from_a_frames_start(arrivals) if self._limits.frames == 1 else arrivals:
             for frame in self._naming_errors(decoder.decode, gathered):
                 tally.frames, tally.slices = decoder.frames, decoder.slices
                 yield frame
@@ -140,3 +141,10 @@ class Receiver:
         if reassembler.pieces:
             return f"{arrived}, but not both a frame header and enough intact slices"
         return f"{arrived}, but no intact slice: each must start a datagram, as with --packet-bytes"
+
+
+def _from_a_frames_start(arrivals: Iterator[Gathered]) -> Iterator[Gathered]:
+    """Leave out a first frame that was under way when the capture began, if one with slices follows it."""
+    if (first := next(arrivals, None)) is not None:
+        yield first if first.header else next((later for later in arrivals if later.slices), first)
+        yield from arrivals

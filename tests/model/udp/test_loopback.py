@@ -174,6 +174,28 @@ def test_a_single_picture_takes_the_first_frame(listening):
     assert np.array_equal(pictures_in("out.png"), [DECODED[0][4:14, 8:48]])
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("has_next", [True, False])
+def test_a_single_frame_is_not_the_one_that_was_under_way(port, has_next):
+    url = port.url
+    port.close()
+    pictures = vpbtc.decode_frames(url, frames=1, timeout=2)
+    # Without the next frame's slices, its header alone still lets the half frame be decoded.
+    send(url, DATAGRAMS[2:] if has_next else [*DATAGRAMS[2:4], CODED[1][:HEADER_BYTES]])
+    half = np.vstack([np.full((12, 512), 128), DECODED[0][12:]])
+    assert np.array_equal(list(pictures), [DECODED[1] if has_next else half])
+
+
+def test_a_change_of_size_ends_a_video_and_both_lines_count_what_was_kept(listening):
+    process, url = listening("out.y4m")
+    send(url, [*DATAGRAMS, vpbtc.encode(PICTURES[0][:8, :8], mode="ambtc", first_frame=4)])
+    summary, error = process.communicate(timeout=100)[1].decode().splitlines()
+    assert summary == "vpbtc: 4 frames from 17 datagrams, nothing lost"
+    assert "frame 4 is 8x8" in error and error.endswith("(kept 4 frames in out.y4m)")
+    assert process.returncode == 1
+    assert np.array_equal(pictures_in("out.y4m"), DECODED)
+
+
 def test_decode_frames_listens_from_the_call_until_it_is_dropped(port):
     url = port.url
     port.close()
