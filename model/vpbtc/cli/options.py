@@ -175,7 +175,7 @@ _CORE: dict[str, dict[str, Any]] = {
     "search": {"type": _choice(SEARCHES), "help": "The codebook search engine."},
     "bytes_per_beat": {
         "type": _choice(BYTES_PER_BEAT),
-        "help": f"Width of the byte side; 32 is for the {_STEP_MODES} encoder."
+        "help": f"Width of the byte side; 32 is for {_STEP_MODES}."
         "  [default: the narrowest that never stalls the pixels]",
     },
     "tlast": {"type": _choice(TLASTS), "help": "What tlast ends on the byte side."},
