@@ -5,6 +5,7 @@ import marshal
 import os
 import pty
 import re
+import select
 import signal
 import socket
 import subprocess
@@ -62,9 +63,16 @@ def listening():
     def start(*arguments, terminal=None):
         command = [sys.executable, "-m", "vpbtc", "decode", f"udp://{HOST}:0", *arguments]
         errors = terminal[1] if terminal else subprocess.PIPE
-        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, start_new_session=True))
-        line = read_until(terminal[0], "\n") if terminal else processes[-1].stderr.readline().decode()
-        return processes[-1], re.search(r"listening on (\S+)", line)[1]
+        process = subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits it ignored.
+        )
+        processes.append(process)
+        line = read_until(terminal[0], "\n") if terminal else process.stderr.readline().decode()
+        return process, re.search(r"listening on (\S+)", line)[1]
 
     yield start
     for process in processes:
@@ -75,6 +83,7 @@ def listening():
 def read_until(descriptor, pattern):
     text = ""
     while not re.search(pattern, text):
+        assert select.select([descriptor], [], [], 200)[0], f"no {pattern!r} in {text!r}"
         text += os.read(descriptor, 1000).decode()
     return text
 
