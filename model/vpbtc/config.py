@@ -29,7 +29,6 @@ from vpbtc.format.samples import (
     check_size,
 )
 from vpbtc.format.steps import LOSSLESS, index_of_quality, step_size
-from vpbtc.tables.walsh import DARKEST_OFFSET
 
 __all__ = ["Coding", "Core"]
 
@@ -292,6 +291,8 @@ class Core:
 
     @property
     def _finest_step_index(self) -> int:
+        from vpbtc.tables.walsh import DARKEST_OFFSET  # It loads numpy, which `--help` must not wait for.
+
         coding, depth = self.coding, self.sample_format.depth
         if coding.bpp:
             return LOSSLESS  # What flat parts have saved may all be spent in one place.
