@@ -34,7 +34,7 @@ __all__ = ["Coding", "Core"]
 
 PIXELS_PER_CLOCK = (1, 2, 4, 8, 16)
 BYTES_PER_BEAT = (1, 2, 4, 8, 16, 32)
-"""Only a mode with a step can outrun a unit a clock, so only its encoder has the last."""
+"""32 is only for `walsh`: no other mode can produce more than 16 bytes a clock."""
 SEARCHES = ("systolic", "tie", "table")
 TLASTS = ("frame", "slice")
 INPUTS = ("axis", "rgb", "camera")
@@ -53,8 +53,11 @@ MAX_COLOUR_PIXELS_PER_CLOCK = 4
 MAX_RGB_PIXELS_PER_CLOCK = 2
 MAX_MOSAIC_PIXELS_PER_CLOCK = 8
 _BITS_ABOVE_DEPTH = 2.5
-"""At step 1, more than a sample takes beyond its depth. A block has the energy to give each of its four groups a weight
-of 2 bits more than a sample, and the rest is for its codes. `tests/model/test_config.py` codes such pictures."""
+"""At step 1, `walsh` is taken to spend less than the depth plus this many bits on a sample. It is an estimate.
+
+A block's weights can be 2 bits wider than its samples, and the other half bit is for the block's codes.
+`tests/model/test_config.py` checks the estimate on such pictures.
+"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,13 +264,14 @@ class Core:
     def beat_bytes(self) -> int:
         """Width of the byte port. By default it exceeds the worst payload rate, which leaves room for framing.
 
-        In `walsh` that rate follows the step or the budget. A coding that names neither also describes a decoder, which
-        may meet any stream, so `for_encoder` names the default quality.
+        In `walsh` that rate follows the step or the budget. If the coding gives neither, the port is wide enough for
+        any stream, as a decoder needs. Pass the coding through `for_encoder` to get an encoder's narrower port.
         """
         if self.bytes_per_beat is not None:
             return self.bytes_per_beat
+        needed = self._payload_bits_per_clock
         for size in self._port_widths:
-            if 8 * size > self._clock_bits or (self.coding.bare and 8 * size == self._clock_bits):
+            if 8 * size > needed or (self.coding.bare and 8 * size == needed):
                 return size
         raise ConfigError(
             f"no byte port keeps up with mode {self.coding.mode} at {self.pixels_per_clock} pixels per clock: "
@@ -279,7 +283,7 @@ class Core:
         return tuple(size for size in BYTES_PER_BEAT if size <= UNIT_BYTES or self.coding.uses("step"))
 
     @property
-    def _clock_bits(self) -> float:
+    def _payload_bits_per_clock(self) -> float:
         """The most bits of payload that a clock brings, on average over what the FIFO holds."""
         coding = self.coding
         if not coding.uses("step") or _has_default_step(coding):
@@ -306,12 +310,12 @@ def _has_default_step(coding: Coding) -> bool:
 
 
 def for_encoder(coding: Coding) -> Coding:
-    """The same coding, with its default quality named where that narrows an encoder's byte port."""
+    """The same coding, with `walsh`'s default quality filled in, so that the byte port is sized for that quality."""
     return replace(coding, quality=coding.row_quality) if _has_default_step(coding) else coding
 
 
 def usual_pixels_per_clock(coding: Coding, *, decodes: bool = False) -> int:
-    """The width that the commands choose: `Core`'s, but less where a colour core of `walsh` has no such width."""
+    """The commands' default for `--pixels-per-clock`: 4, but 1 in RGB, and 2 for a `walsh` decoder in 4:2:2."""
     if coding.chroma == RGB.layout:
         return 1
     is_walsh_422 = coding.uses("step") and coding.chroma == YCBCR_422.layout

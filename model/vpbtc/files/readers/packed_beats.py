@@ -14,7 +14,10 @@ from vpbtc.format.samples import divide_up
 
 
 def beat_pixels(word_bytes: int, depth: int) -> int | None:
-    """The grey pixels in a beat of this size. None if no port has it, or if a bus of whole bytes or words could."""
+    """The grey pixels in a beat of this size, or None if no pixel port has that size.
+
+    A size that is a power of two also gives None: such words may come from an ordinary bus, with unpacked samples.
+    """
     if word_bytes.bit_count() == 1:
         return None
     return next((pixels for pixels in PIXELS_PER_CLOCK if divide_up(pixels * depth, 8) == word_bytes), None)

@@ -1,4 +1,4 @@
-"""Making a picture that a program can hold of a frame."""
+"""Converts a decoded frame to the array that the Python interface returns."""
 
 from __future__ import annotations
 
